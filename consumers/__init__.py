@@ -1,0 +1,1 @@
+"""Where events come from and changes go. streamcore finds these through entry points."""

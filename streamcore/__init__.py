@@ -1,0 +1,20 @@
+"""Exact, live core numbers, trusses and nuclei of a changing graph."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from streamcore.client import Client
+    from streamcore.graph.stream_graph import StreamGraph
+
+__all__ = ["Client", "StreamGraph"]
+__version__ = "0.1.0"
+
+_HOMES = {"Client": "streamcore.client", "StreamGraph": "streamcore.graph.stream_graph"}
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on first use, so that a client never pays for Numba.
+    if name in _HOMES:
+        return getattr(import_module(_HOMES[name]), name)
+    raise AttributeError(f"module 'streamcore' has no attribute {name!r}")

@@ -1,0 +1,1 @@
+"""Bytes to event batches: edge files, JSON messages and change-data capture."""

@@ -1,0 +1,1 @@
+"""The live graph: vertex ids, batches, windows, queries and analytics."""

@@ -1,0 +1,1 @@
+"""Compiled code over arrays. It knows no vertex ids, files or sockets."""

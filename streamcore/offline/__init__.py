@@ -1,0 +1,1 @@
+"""Core and truss numbers of graphs beyond memory, on disk or on Spark."""

@@ -1,0 +1,99 @@
+"""How the daemon meets sources and sinks, which it knows only through entry points.
+
+The groups are `streamcore.sources`, `streamcore.sinks` and `streamcore.producers`. Each entry is a function
+of the `Config`. A source's or sink's function returns None when the configuration does not ask for it.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from importlib.metadata import entry_points
+from typing import Any, Protocol
+
+from streamcore.community import CommunityEvent
+from streamcore.events import EventBatch
+from streamcore.vertices import Vertex
+
+Checkpoint = dict[str, Any]
+"""A source's whole position as JSON data. It is stored in one transaction with the events before it."""
+
+
+@dataclass(frozen=True, slots=True)
+class Reject:
+    """Input that could not be read and was passed over."""
+
+    place: str
+    reason: str
+
+
+@dataclass(frozen=True, slots=True)
+class Delivery:
+    """Takes effect whole or not at all. It may hold no events and only move the checkpoint."""
+
+    events: EventBatch
+    checkpoint: Checkpoint
+    rejects: Sequence[Reject] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class SourceStatus:
+    connected: bool
+    lag: int | None
+    """Messages that exist and are not yet committed; None while unknown."""
+    caught_up: bool
+    positions: dict[str, int] = field(default_factory=dict)
+    problem: str | None = None
+
+
+class Source(Protocol):
+    """`open`, `poll` and `close` run on the source's own thread, the others on any."""
+
+    def open(self, checkpoint: Checkpoint | None) -> None:
+        """Start after `checkpoint`, without waiting for a remote end."""
+
+    def poll(self, max_events: int, timeout: float) -> Delivery | None:
+        """Return about `max_events` at most. A `StreamcoreError` stops the daemon with its message."""
+
+    def committed(self, checkpoint: Checkpoint) -> None:
+        """Everything up to `checkpoint` is durable and visible. Must not block."""
+
+    def status(self) -> SourceStatus: ...
+
+    def close(self) -> None: ...
+
+
+class BatchChanges(Protocol):
+    """The net effect of one published batch."""
+
+    @property
+    def version(self) -> int: ...
+
+    @property
+    def cores(self) -> dict[Vertex, tuple[int, int]]: ...
+
+    @property
+    def trusses(self) -> dict[tuple[Vertex, Vertex], tuple[int, int]]: ...
+
+    @property
+    def communities(self) -> list[CommunityEvent]: ...
+
+
+CoreSnapshot = Callable[[], tuple[int, dict[Vertex, int]]]
+"""Returns a version and all its core numbers. Safe on any thread."""
+
+
+class Sink(Protocol):
+    def open(self, snapshot: CoreSnapshot) -> None:
+        """Called once the state is restored. `snapshot` lets the sink make up for changes it missed."""
+
+    def publish(self, changes: BatchChanges) -> None:
+        """Called by the writer after each batch, in version order. Must not block."""
+
+    def status(self) -> dict[str, Any]:
+        """JSON data for /v1/status, with at least `connected` and `backlog`."""
+
+    def close(self) -> None: ...
+
+
+def factories(group: str) -> dict[str, Callable[..., Any]]:
+    """The functions registered under `streamcore.<group>`, by name."""
+    return {entry.name: entry.load() for entry in entry_points(group=f"streamcore.{group}")}

@@ -1,0 +1,1 @@
+"""The daemon: its loop, storage, HTTP API, metrics and explorer."""
