@@ -92,7 +92,7 @@ class _Field:
         self.dtype: np.dtype[Any] | None = None
         self.nested = get_origin(annotation) is None and issubclass(annotation, State)
         if annotation is int:
-            self.type = types.int64
+            self.type: Any = types.int64
         elif self.nested:
             self.type = annotation._numba_type_
         else:
