@@ -1,0 +1,22 @@
+"""The `storage` section: where the state is kept and how often it is snapshotted."""
+
+import msgspec
+
+from streamcore.durations import parse_duration
+from streamcore.errors import InputError
+
+
+class StorageConfig(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
+    data_dir: str | None = None
+    """None keeps the state in memory only."""
+    snapshot_interval: str | float = "5m"
+    """The longest that a change waits for a snapshot."""
+    snapshot_events: int | None = None
+    """The logged events that bring a snapshot forward. None scales it with the graph."""
+
+    def __post_init__(self) -> None:
+        parse_duration(self.snapshot_interval, "storage.snapshot_interval")
+        if self.data_dir == "":
+            raise InputError("storage.data_dir (--data-dir) is empty: name a directory, or leave it out")
+        if self.snapshot_events is not None and self.snapshot_events < 1:
+            raise InputError(f"storage.snapshot_events is {self.snapshot_events}: it must be at least 1")

@@ -1,0 +1,27 @@
+"""The `window` section: when edges expire."""
+
+import msgspec
+
+from streamcore.durations import parse_duration
+from streamcore.errors import InputError
+
+
+class WindowConfig(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
+    length: str | float | None = None
+    """How long a sighting counts. None keeps edges until they are deleted."""
+    min_count: int = 1
+    """The sightings within the window that make an edge."""
+    wall_clock: bool = False
+    """Let this machine's clock advance an idle stream and date the events that have no time."""
+    max_future: str | float = "1h"
+    """How far an event may be ahead of this machine's clock."""
+
+    def __post_init__(self) -> None:
+        parse_duration(self.max_future, "window.max_future")
+        if self.min_count < 1:
+            raise InputError(f"window.min_count (--min-count) is {self.min_count}: it must be at least 1")
+        if self.length is not None:
+            parse_duration(self.length, "window.length (--window)")
+        elif self.min_count > 1 or self.wall_clock:
+            option = "window.wall_clock" if self.wall_clock else "window.min_count (--min-count)"
+            raise InputError(f"{option} needs a window: set window.length (--window), for example to 7d")
