@@ -1,0 +1,246 @@
+"""A throw-away Apache Kafka in KRaft mode on loopback: `python -m tests.broker --port 19092`.
+
+Maven fetches its jars once, into the user's cache.
+"""
+
+import argparse
+import os
+import re
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+import uuid
+from base64 import urlsafe_b64encode
+from contextlib import ExitStack
+from pathlib import Path
+
+KAFKA_VERSION = "4.4.0"
+USERNAME, PASSWORD = "streamcore", "correct-horse-9c41"
+"""The one account of a secure broker."""
+
+_POM = f"""<project>
+  <modelVersion>4.0.0</modelVersion>
+  <groupId>streamcore</groupId><artifactId>broker</artifactId><version>1</version>
+  <dependencies>
+    <dependency>
+      <groupId>org.apache.kafka</groupId><artifactId>kafka_2.13</artifactId><version>{KAFKA_VERSION}</version>
+    </dependency>
+    <dependency><groupId>org.slf4j</groupId><artifactId>slf4j-api</artifactId><version>2.0.17</version></dependency>
+    <dependency><groupId>org.slf4j</groupId><artifactId>slf4j-simple</artifactId><version>2.0.17</version></dependency>
+  </dependencies>
+</project>"""
+
+_JVM_OPTIONS = [
+    "-Xmx512m",
+    "-XX:+UseSerialGC",
+    "-XX:TieredStopAtLevel=1",
+    "-XX:-UsePerfData",
+    "-Djava.net.preferIPv4Stack=true",
+    "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn",
+    "-Dorg.slf4j.simpleLogger.log.kafka.server.KafkaRaftServer=info",
+]
+_STARTED = "Kafka Server started"
+
+
+class BrokerUnavailable(Exception):
+    """This machine cannot run Kafka. The message says what is missing."""
+
+
+def java():
+    home = os.environ.get("JAVA_HOME")
+    program = (home and shutil.which("java", path=Path(home) / "bin")) or shutil.which("java")
+    if not program:
+        raise BrokerUnavailable("Apache Kafka needs Java 17 or later, and there is no `java` on PATH")
+    banner = subprocess.run([program, "-version"], capture_output=True, text=True).stderr
+    version = re.search(r'version "(\d+)', banner)
+    if not version or int(version[1]) < 17:
+        raise BrokerUnavailable(f"Apache Kafka needs Java 17 or later; {program} says: {banner.strip()}")
+    return program
+
+
+def jars():
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "streamcore-tests"
+    folder = cache / f"kafka-{KAFKA_VERSION}"
+    if folder.is_dir():
+        return folder
+    if not shutil.which("mvn"):
+        raise BrokerUnavailable("Apache Kafka's jars are fetched with Maven, and there is no `mvn` on PATH")
+    cache.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=cache) as scratch:
+        Path(scratch, "pom.xml").write_text(_POM)
+        goal = "org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy-dependencies"
+        command = ["mvn", "-B", "-q", goal, "-DincludeScope=runtime", "-DoutputDirectory=jars"]
+        try:
+            subprocess.run(command, cwd=scratch, capture_output=True, text=True, check=True, timeout=500)
+        except subprocess.SubprocessError as error:
+            detail = str(getattr(error, "stdout", None) or error)[:600]
+            raise BrokerUnavailable(f"Maven could not fetch Kafka {KAFKA_VERSION}: {detail}") from None
+        try:
+            Path(scratch, "jars").rename(folder)
+        except OSError:
+            if not folder.is_dir():  # otherwise a parallel run was faster
+                raise
+    return folder
+
+
+def free_ports(count):
+    with ExitStack() as stack:
+        return [
+            stack.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1] for _ in range(count)
+        ]
+
+
+class Broker:
+    """`with Broker() as broker:` runs it. `kill` and `start` keep its data and its ports.
+
+    A secure broker also listens on `sasl_servers` (SASL over TLS) and `tls_servers` (client certificates).
+    """
+
+    def __init__(self, port=None, secure=False):
+        self._java = [java(), *_JVM_OPTIONS, "-cp", f"{jars()}{os.sep}*"]
+        self.folder = Path(tempfile.mkdtemp(prefix="streamcore-kafka-"))
+        ports = free_ports(4)
+        self.servers, self._controller, self.sasl_servers, self.tls_servers = (
+            f"127.0.0.1:{number}" for number in (port or ports[0], *ports[1:])
+        )
+        self.ca_file = self.folder / "ca.pem"
+        self.authority = None
+        self._secure = secure
+        self._properties = self.folder / "server.properties"
+        self._process = None
+
+    def __enter__(self):
+        try:
+            self.start()
+        except BaseException:
+            self.close()
+            raise
+        return self
+
+    def __exit__(self, *_):
+        self.close()
+
+    def start(self):
+        if self.running:
+            return
+        if not self._properties.exists():
+            self._format()
+        log = self.folder / "broker.log"
+        with log.open("w") as output:
+            command = [*self._java, "kafka.Kafka", self._properties]
+            self._process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=output, stderr=output)
+        deadline = time.monotonic() + 240
+        while _STARTED not in (text := log.read_text()):
+            if not self.running or time.monotonic() > deadline:
+                causes = re.findall(r"^(?:Caused by: )?[\w.]+(?:Exception|Error): .*", text, re.MULTILINE)
+                raise RuntimeError(f"Kafka did not start on {self.servers}: {causes[-1] if causes else text}")
+            time.sleep(0.05)
+
+    @property
+    def running(self):
+        return self._process is not None and self._process.poll() is None
+
+    def wait(self):
+        return self._process.wait()
+
+    def kill(self):
+        if self._process is not None:
+            self._process.kill()
+            self._process.wait()
+
+    def close(self):
+        self.kill()
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+    def _format(self):
+        self._properties.write_text("".join(f"{key}={value}\n" for key, value in self._settings().items()))
+        cluster_id = urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+        command = ["kafka.tools.StorageTool", "format", f"--cluster-id={cluster_id}", "-c", self._properties]
+        if self._secure:
+            command += ["--add-scram", f"SCRAM-SHA-512=[name={USERNAME},password={PASSWORD}]"]
+        done = subprocess.run([*self._java, *command], capture_output=True, text=True)
+        if done.returncode:
+            raise RuntimeError(f"Kafka could not format its storage: {done.stdout}{done.stderr}")
+
+    def _settings(self):
+        listeners = f"PLAINTEXT://{self.servers}"
+        if self._secure:
+            listeners += f",SASL_SSL://{self.sasl_servers},SSL://{self.tls_servers}"
+        return {
+            "process.roles": "broker,controller",
+            "node.id": 1,
+            "controller.quorum.voters": f"1@{self._controller}",
+            "controller.listener.names": "CONTROLLER",
+            "listeners": f"{listeners},CONTROLLER://{self._controller}",
+            "advertised.listeners": listeners,
+            "log.dirs": self.folder / "data",
+            "offsets.topic.replication.factor": 1,
+            "offsets.topic.num.partitions": 1,
+            "transaction.state.log.replication.factor": 1,
+            "transaction.state.log.min.isr": 1,
+            "transaction.state.log.num.partitions": 1,
+            "group.initial.rebalance.delay.ms": 0,
+            "log.cleaner.dedupe.buffer.size": 16 << 20,
+            # A killed broker may register again only once its old session has run out.
+            "broker.heartbeat.interval.ms": 500,
+            "broker.session.timeout.ms": 4000,
+            **(self._security() if self._secure else {}),
+        }
+
+    def _security(self):
+        import trustme
+
+        self.authority = trustme.CA()
+        self.authority.cert_pem.write_to_path(self.ca_file)
+        key_store = self.folder / "broker.pem"
+        certificate = self.authority.issue_cert("127.0.0.1")
+        key_store.write_bytes(pkcs8_key(certificate) + certificate.cert_chain_pems[0].bytes())
+        module = "org.apache.kafka.common.security"
+        return {
+            "ssl.keystore.type": "PEM",
+            "ssl.keystore.location": key_store,
+            "ssl.truststore.type": "PEM",
+            "ssl.truststore.location": self.ca_file,
+            "listener.name.ssl.ssl.client.auth": "required",
+            "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-512",
+            "listener.name.sasl_ssl.plain.sasl.jaas.config": (
+                f'{module}.plain.PlainLoginModule required user_{USERNAME}="{PASSWORD}";'
+            ),
+            "listener.name.sasl_ssl.scram-sha-512.sasl.jaas.config": f"{module}.scram.ScramLoginModule required;",
+        }
+
+
+def pkcs8_key(certificate, password=None):
+    """The private key of a trustme certificate, in the one PEM form that Java reads."""
+    from cryptography.hazmat.primitives import serialization as forms
+
+    key = forms.load_pem_private_key(certificate.private_key_pem.bytes(), None)
+    encryption = forms.BestAvailableEncryption(password.encode()) if password else forms.NoEncryption()
+    return key.private_bytes(forms.Encoding.PEM, forms.PrivateFormat.PKCS8, encryption)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--port", type=int, default=19092)
+    port = parser.parse_args().port
+    if not 0 <= port < 65536:
+        parser.error(f"{port} is no port")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with Broker(port) as broker:
+            print(
+                f"Apache Kafka {KAFKA_VERSION} is ready on {broker.servers}. Ctrl-C discards it.", flush=True
+            )
+            sys.exit(f"Kafka exited with status {broker.wait()}")
+    except (BrokerUnavailable, RuntimeError) as error:
+        sys.exit(str(error))
+    except KeyboardInterrupt:
+        pass
+
+
+if __name__ == "__main__":
+    main()
