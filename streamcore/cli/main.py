@@ -1,0 +1,51 @@
+"""The `streamcore` command. A subcommand's module is imported only when it runs."""
+
+import os
+import sys
+from importlib import import_module
+
+import click
+
+from streamcore import __version__
+from streamcore.errors import StreamcoreError
+
+COMMANDS = {
+    "demo": "Serve a generated social graph; needs no broker.",
+    "serve": "Run the daemon.",
+    "produce": "Send a file of edges to a Kafka topic.",
+    "query": "Ask a running daemon.",
+    "watch": "Follow a running daemon's changes.",
+    "decompose": "Decompose a file once, without a daemon.",
+    "verify": "Check a data directory.",
+    "warmup": "Compile the kernels ahead of the first start.",
+}
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return import_module(f"streamcore.cli.{cmd_name}").command if cmd_name in COMMANDS else None
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except StreamcoreError as error:
+            raise click.ClickException(str(error)) from error
+        except BrokenPipeError:
+            # The reader, such as `head`, has all it wants. Keep the flush at exit from failing too.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return None
+
+
+@click.group(
+    cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}
+)
+@click.version_option(__version__, prog_name="streamcore")
+def main() -> None:
+    """Exact, live core numbers, trusses and nuclei of a changing graph."""

@@ -1,0 +1,45 @@
+"""The daemon's settings. Nothing here imports more than the YAML and validation libraries."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from msgspec import Struct, field
+
+from streamcore.config.demo import DemoConfig
+from streamcore.config.files import FileConfig
+from streamcore.config.kafka import KafkaConfig
+from streamcore.config.loader import load
+from streamcore.config.messages import MessageConfig
+from streamcore.config.service import BatchConfig, GraphConfig, HttpConfig, Limits, LogConfig
+from streamcore.config.storage import StorageConfig
+from streamcore.config.window import WindowConfig
+
+__all__ = ["Config", "Limits", "load_config"]
+
+
+class Config(Struct, kw_only=True, forbid_unknown_fields=True):
+    http: HttpConfig = field(default_factory=HttpConfig)
+    graph: GraphConfig = field(default_factory=GraphConfig)
+    batch: BatchConfig = field(default_factory=BatchConfig)
+    storage: StorageConfig = field(default_factory=StorageConfig)
+    window: WindowConfig = field(default_factory=WindowConfig)
+    kafka: KafkaConfig = field(default_factory=KafkaConfig)
+    messages: MessageConfig = field(default_factory=MessageConfig)
+    file: FileConfig = field(default_factory=FileConfig)
+    demo: DemoConfig = field(default_factory=DemoConfig)
+    limits: Limits = field(default_factory=Limits)
+    log: LogConfig = field(default_factory=LogConfig)
+
+
+def load_config(
+    path: str | Path | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    environ: Mapping[str, str] = os.environ,
+) -> Config:
+    """Read the YAML file, then `STREAMCORE_*` variables, then overrides such as `{"kafka.topic": "edges"}`.
+
+    An override of None is one that was not given.
+    """
+    return load(Config, path, overrides or {}, environ)

@@ -1,0 +1,46 @@
+"""Types for settings that people write with a unit, or that must stay out of logs."""
+
+import re
+
+from streamcore.durations import parse_duration
+from streamcore.errors import InputError
+
+_SIZE = re.compile(r"\s*([0-9]{1,18}(?:\.[0-9]+)?)\s*(?:([kmgt])i?)?b?\s*")
+
+
+class Duration(float):
+    """Seconds, written as a number or as `500ms`, `30s`, `5m`, `12h` or `7d`."""
+
+    @classmethod
+    def parse(cls, value: str | float) -> "Duration":
+        return cls(0 if value in (0, "0", "0s", "0ms") else parse_duration(value, "the value"))
+
+
+class Size(int):
+    """Bytes, written as a number or as `64KB`, `32MB` or `1GB`, in powers of 1024."""
+
+    @classmethod
+    def parse(cls, value: object) -> "Size":
+        match = _SIZE.fullmatch(str(value).lower())
+        if not match or not (size := cls(float(match[1]) * 1024 ** " kmgt".index(match[2] or " "))):
+            raise InputError(f"{value!r} is not a size; write it like 64KB, 32MB or 1GB")
+        return size
+
+
+class Secret:
+    """Text that shows itself only through `reveal`."""
+
+    def __init__(self, text: str) -> None:
+        self._text = text
+
+    @classmethod
+    def parse(cls, value: object) -> "Secret":
+        if not isinstance(value, str):
+            raise InputError("a secret must be text")
+        return cls(value)
+
+    def reveal(self) -> str:
+        return self._text
+
+    def __repr__(self) -> str:
+        return "<secret>"

@@ -1,0 +1,109 @@
+"""Reads a YAML file into text values with their line numbers.
+
+No scalar is typed here. The setting's own type decides later, so a topic named `no` or `007` stays what it is.
+"""
+
+import codecs
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import yaml
+
+from streamcore.errors import InputError
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_MAX_VALUES = 10_000
+"""Aliases can make a small file stand for a huge or endless one."""
+
+
+class Entry(NamedTuple):
+    """A value (None, text, a list of entries or a dict of them) and where it was written."""
+
+    value: Any
+    origin: str
+
+    def plain(self) -> Any:
+        if isinstance(self.value, dict):
+            return {key: entry.plain() for key, entry in self.value.items()}
+        if isinstance(self.value, list):
+            return [entry.plain() if isinstance(entry, Entry) else entry for entry in self.value]
+        return self.value
+
+
+def read_yaml(path: Path) -> Entry:
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read the configuration {path}: {error.strerror}") from None
+    return parse_yaml(decode_text(data, str(path)), str(path))
+
+
+def decode_text(data: bytes, name: str) -> str:
+    """UTF-8, UTF-16 or UTF-32, the encodings of YAML. A code page cannot be told from another."""
+    encoding = next((encoding for mark, encoding in _MARKS.items() if data.startswith(mark)), None)
+    if encoding is None:
+        # Without a mark, the zero bytes of the first character tell the encoding.
+        zeros = tuple(byte == 0 for byte in data[:4])
+        encoding = {
+            (True, True, True, False): "utf-32-be",
+            (False, True, True, True): "utf-32-le",
+            (True, False, True, False): "utf-16-be",
+            (False, True, False, True): "utf-16-le",
+        }.get(zeros, "utf-8-sig")  # type: ignore[arg-type]
+    if encoding != "utf-8-sig":
+        try:
+            return data.decode(encoding)
+        except UnicodeDecodeError:
+            raise InputError(f"{name} is not valid {encoding.upper()}; save it as UTF-8") from None
+    # Bytes of a code page are kept as a marker, which is harmless in a comment and refused in a value.
+    return data.decode(encoding, errors="replace")
+
+
+def parse_yaml(text: str, name: str) -> Entry:
+    try:
+        root = yaml.compose(text.rstrip("\x1a"), yaml.SafeLoader)
+        return Entry(None, name) if root is None else _Walk(name).entry(root, root)
+    except yaml.MarkedYAMLError as error:
+        # The error's own text quotes the line, which may hold a secret.
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        hint = "; indent with spaces" if "'\\t'" in str(error.problem) else ""
+        raise InputError(f"{name}{line}: not valid YAML: {error.problem}{hint}") from None
+    except yaml.YAMLError:
+        raise InputError(f"{name}: not valid YAML: it holds a control character") from None
+    except RecursionError:
+        raise InputError(f"{name} is nested too deeply") from None
+
+
+class _Walk:
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._values = 0
+
+    def entry(self, node: yaml.Node, place: yaml.Node) -> Entry:
+        origin = f"{self._name}, line {place.start_mark.line + 1}"
+        self._values += 1
+        if self._values > _MAX_VALUES:
+            raise InputError(f"{self._name} holds more than {_MAX_VALUES:,} values")
+        if isinstance(node, yaml.SequenceNode):
+            return Entry([self.entry(item, item) for item in node.value], origin)
+        if isinstance(node, yaml.MappingNode):
+            return Entry(self._mapping(node), origin)
+        if "\ufffd" in node.value:
+            raise InputError(f"{origin}: the text is not UTF-8; save the file as UTF-8")
+        return Entry(None if node.tag.endswith(":null") else node.value, origin)
+
+    def _mapping(self, node: yaml.MappingNode) -> dict[str, Entry]:
+        entries: dict[str, Entry] = {}
+        for key_node, value_node in node.value:
+            key = self.entry(key_node, key_node)
+            if not isinstance(key.value, str):
+                raise InputError(f"{key.origin}: a key must be a plain name")
+            if key.value in entries:
+                raise InputError(f"{key.origin}: {key.value!r} is given twice; keep one")
+            entries[key.value] = self.entry(value_node, key_node)
+        return entries
