@@ -1,0 +1,166 @@
+"""A generated social graph in which dense rings form and dissolve. One seed gives one stream.
+
+Clubs are dense, locals join the clubs of a town, and travellers join the towns, so the hierarchy branches.
+Each friendship swaps between two fixed partners, which keeps the graph's size and shape steady for good.
+"""
+
+import random
+import time
+from collections.abc import Iterator, Sequence
+from itertools import combinations, count, product
+
+import numpy as np
+
+from streamcore.events import DELETE, INSERT, EventBatch
+from streamcore.plugins import Checkpoint, Delivery, SourceStatus
+
+Edge = tuple[str, str]
+Event = tuple[Edge, int]
+
+TICKS_PER_SECOND = 10
+FIRST_RING = 2 * TICKS_PER_SECOND
+RING_INTERVAL = 14 * TICKS_PER_SECOND
+RING_HOLDS = 16 * TICKS_PER_SECOND
+RING_SIZES = (18, 21, 17, 20, 22, 19)
+CLUBS_PER_TOWN = (4, 3, 3, 2)
+
+_COLOURS = "amber azure coral ebony hazel ivory jade lilac mint navy olive plum ruby rust sage teal"
+_ANIMALS = "bear crane deer finch fox hare heron ibis koi lark lynx mole moth newt otter owl seal wolf wren"
+
+
+class SocialGraph:
+    def __init__(self, seed: int) -> None:
+        self._random = random.Random(seed)
+        handles = list(product(_COLOURS.split(), _ANIMALS.split(), range(10, 100)))
+        self._random.shuffle(handles)
+        self._handles = ("{}-{}-{}".format(*handle) for handle in handles)
+        self._ties: list[list[Edge]] = []
+        """Pairs of edges, of which the first is in the graph and the second is not."""
+        self._taken: set[Edge] = set()
+        self._casuals: list[str] = []
+
+        towns = [self._town(clubs) for clubs in CLUBS_PER_TOWN]
+        self._newcomers(120, 2, [person for town in towns for person in town])
+        self.rings = [
+            [f"ring{ring}-{member:02}" for member in range(1, size + 1)]
+            for ring, size in enumerate(RING_SIZES, start=1)
+        ]
+        self._scripts = [self._ring_script(ring) for ring in self.rings]
+
+    def ticks(self, rate: int, sweep: bool = False) -> Iterator[EventBatch]:
+        """The whole graph, then a tenth of a second's events at a time, without end.
+
+        `sweep` first deletes whatever an interrupted run with this seed may have left behind.
+        """
+        opening = [(present, INSERT) for present, _ in self._ties]
+        if sweep:
+            ring_edges = {edge for script in self._scripts for step in script for edge, _ in step}
+            opening += [(edge, DELETE) for edge in [absent for _, absent in self._ties] + sorted(ring_edges)]
+        yield _batch(opening)
+
+        playing: list[Iterator[list[Event]]] = []
+        swaps = 0
+        for tick in count(1):
+            ring, phase = divmod(tick - FIRST_RING, RING_INTERVAL)
+            if phase == 0:
+                playing = [*playing[-1:], iter(self._scripts[ring % len(self._scripts)])]
+            events = [event for script in playing for event in next(script, [])]
+            while 2 * swaps * TICKS_PER_SECOND < rate * tick:
+                tie = self._random.choice(self._ties)
+                events += [(tie[0], DELETE), (tie[1], INSERT)]
+                tie.reverse()
+                swaps += 1
+            yield _batch(events)
+
+    def _town(self, clubs: int) -> list[str]:
+        """Add a town and return its locals."""
+        members = [person for _ in range(clubs) for person in self._club()]
+        locals_ = self._newcomers(25 * clubs, 4, members) + self._newcomers(30 * clubs, 3, members)
+        self._casuals += self._newcomers(70 * clubs, 1, members + locals_)
+        celebrities = self._newcomers(2, 2, locals_) if clubs == max(CLUBS_PER_TOWN) else []
+        if celebrities:
+            self._newcomers(240, 1, celebrities)
+        return locals_
+
+    def _club(self) -> list[str]:
+        """An inner circle with looser and looser circles around it."""
+        ties = self._random.randint(4, 8)
+        members = [next(self._handles) for _ in range(6 * ties + self._random.randint(0, 8))]
+        for member in members:
+            self._befriend(member, ties, members)
+        for looser in range(ties + 3, 4, -1):
+            members = members + self._newcomers(self._random.randint(5, 9), looser, members)
+        return members
+
+    def _newcomers(self, people: int, ties: int, among: Sequence[str]) -> list[str]:
+        newcomers = [next(self._handles) for _ in range(people)]
+        for newcomer in newcomers:
+            self._befriend(newcomer, ties, among)
+        return newcomers
+
+    def _befriend(self, person: str, ties: int, among: Sequence[str]) -> None:
+        possible = ((min(person, other), max(person, other)) for other in among if other != person)
+        free = [edge for edge in possible if edge not in self._taken]
+        edges = self._random.sample(free, 2 * min(ties, len(free) // 2))
+        self._taken.update(edges)
+        self._ties += [edges[start : start + 2] for start in range(0, len(edges), 2)]
+
+    def _ring_script(self, ring: list[str]) -> list[list[Event]]:
+        """A ring's events, tick by tick: it takes cover, links up in a burst, holds, and crumbles."""
+        cover = list(zip(ring, self._random.sample(self._casuals, len(ring)), strict=True))
+        links = list(combinations(ring, 2))
+        self._random.shuffle(links)
+        burst = len(links) * 4 // 5
+        forming = [cover, links[:burst], *_pieces(links[burst:], 3)]
+        crumbling = [*_pieces(links, 8), cover]
+        return [
+            *([(edge, INSERT) for edge in step] for step in forming),
+            *([] for _ in range(RING_HOLDS)),
+            *([(edge, DELETE) for edge in step] for step in crumbling),
+        ]
+
+
+def _pieces(edges: list[Edge], size: int) -> list[list[Edge]]:
+    return [edges[start : start + size] for start in range(0, len(edges), size)]
+
+
+def _batch(events: list[Event]) -> EventBatch:
+    u, v = [edge[0] for edge, _ in events], [edge[1] for edge, _ in events]
+    return EventBatch(u, v, np.array([op for _, op in events], np.int8), np.full(len(events), time.time()))
+
+
+class DemoSource:
+    """Plays a `SocialGraph` in real time. Given a checkpoint, it clears up that run and begins again."""
+
+    def __init__(self, seed: int = 1, rate: int = 200) -> None:
+        self._seed = seed
+        self._rate = rate
+        self._tick = 0
+        self._caught_up = False
+
+    def open(self, checkpoint: Checkpoint | None) -> None:
+        self._ticks = SocialGraph(self._seed).ticks(self._rate, sweep=checkpoint is not None)
+        self._due = time.monotonic()
+
+    def poll(self, max_events: int, timeout: float) -> Delivery | None:
+        wait = self._due - time.monotonic()
+        time.sleep(max(0, min(wait, timeout)))
+        if wait > timeout:
+            return None
+        # A reader that fell more than a second behind gets a slower stream, not a flood.
+        self._due = max(self._due, time.monotonic() - 1) + 1 / TICKS_PER_SECOND
+        self._tick += 1
+        return Delivery(next(self._ticks), {"tick": self._tick})
+
+    def committed(self, checkpoint: Checkpoint) -> None:
+        self._caught_up = True
+
+    def status(self) -> SourceStatus:
+        return SourceStatus(connected=True, lag=0, caught_up=self._caught_up, positions={"tick": self._tick})
+
+    def close(self) -> None:
+        pass
+
+
+def create_source(config: object) -> None:
+    """No configuration asks for generated events: `streamcore demo` hands its source to the daemon."""
