@@ -7,9 +7,9 @@ of the `Config`. A source's or sink's function returns None when the configurati
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import entry_points
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
-from streamcore.community import CommunityEvent
+from streamcore.community import Community, CommunityEvent
 from streamcore.events import EventBatch
 from streamcore.vertices import Vertex
 
@@ -68,6 +68,9 @@ class BatchChanges(Protocol):
     def version(self) -> int: ...
 
     @property
+    def applied(self) -> int: ...
+
+    @property
     def cores(self) -> dict[Vertex, tuple[int, int]]: ...
 
     @property
@@ -77,19 +80,34 @@ class BatchChanges(Protocol):
     def communities(self) -> list[CommunityEvent]: ...
 
 
-CoreSnapshot = Callable[[], tuple[int, dict[Vertex, int]]]
-"""Returns a version and all its core numbers. Safe on any thread."""
+class Snapshot(NamedTuple):
+    """Everything a sink mirrors, as of one version."""
+
+    version: int
+    cores: dict[Vertex, int]
+    trusses: dict[tuple[Vertex, Vertex], int] | None
+    """None unless truss numbers are kept live."""
+    communities: Sequence[Community]
 
 
 class Sink(Protocol):
-    def open(self, snapshot: CoreSnapshot) -> None:
-        """Called once the state is restored. `snapshot` lets the sink make up for changes it missed."""
+    def open(self, snapshot: Callable[[], Snapshot]) -> None:
+        """Called once the state is restored. `snapshot`, safe on any thread, makes up for missed changes."""
 
     def publish(self, changes: BatchChanges) -> None:
         """Called by the writer after each batch, in version order. Must not block."""
 
     def status(self) -> dict[str, Any]:
         """JSON data for /v1/status, with at least `connected` and `backlog`."""
+
+    def close(self) -> None: ...
+
+
+class Producer(Protocol):
+    """Made by `factory(config, events_per_message, partitions)`."""
+
+    def send(self, batch: EventBatch) -> None:
+        """Return once the events are acknowledged."""
 
     def close(self) -> None: ...
 
