@@ -1,0 +1,104 @@
+"""A data directory's files: their names, the lock, and writes that a crash cannot leave half done."""
+
+import fcntl
+import os
+import re
+import socket
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from streamcore.service.storage.errors import StorageError
+
+_SNAPSHOT = re.compile(r"([0-9]{20})\.snapshot")
+_SYNC_BYTES = 8 << 20
+
+
+class Directory:
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path).expanduser()
+        self.log = self.path / "log.sqlite"
+        self.backup = self.path / "restore.snapshot"
+        self._lock: int | None = None
+
+    def snapshot(self, version: int) -> Path:
+        return self.path / f"{version:020}.snapshot"
+
+    def snapshot_versions(self) -> list[int]:
+        """Newest first."""
+        matches = map(_SNAPSHOT.fullmatch, os.listdir(self.path))
+        return sorted((int(match[1]) for match in matches if match), reverse=True)
+
+    def create(self) -> None:
+        missing = [path for path in (self.path, *self.path.parents) if not path.exists()]
+        self.path.mkdir(mode=0o700, parents=True, exist_ok=True)
+        for path in missing:
+            _sync(path.parent)
+
+    def lock(self, writing: bool) -> None:
+        """The kernel drops the lock when its process dies, so there is never a stale one."""
+        path = self.path / "lock"
+        if not writing and not path.exists():
+            return
+        lock = os.open(path, os.O_RDWR | os.O_CREAT if writing else os.O_RDONLY, 0o644)
+        try:
+            fcntl.flock(lock, (fcntl.LOCK_EX if writing else fcntl.LOCK_SH) | fcntl.LOCK_NB)
+        except BlockingIOError:
+            holder = os.read(lock, 200).decode(errors="replace").strip()
+            os.close(lock)
+            raise StorageError(
+                f"{self.path} is in use by another streamcore process{f' ({holder})' if holder else ''}: "
+                "stop that one first, or give another --data-dir"
+            ) from None
+        self._lock = lock
+        if writing:
+            with suppress(OSError):  # on a full disk the lock works without its label
+                os.ftruncate(lock, 0)
+                os.write(lock, f"pid {os.getpid()} on {socket.gethostname()}\n".encode())
+
+    def unlock(self) -> None:
+        if self._lock is not None:
+            with suppress(OSError):  # a reader may not, and need not
+                os.ftruncate(self._lock, 0)
+            os.close(self._lock)
+            self._lock = None
+
+    def remove_unfinished(self) -> None:
+        for pattern in "*.snapshot.unfinished", "log.sqlite.unfinished*":
+            for path in self.path.glob(pattern):
+                path.unlink()
+
+    @contextmanager
+    def replacing(self, path: Path) -> Iterator[Path]:
+        """Yield a scratch file that becomes `path`, durably, if the block finishes."""
+        scratch = path.with_name(path.name + ".unfinished")
+        try:
+            yield scratch
+            _sync(scratch)
+            self.rename(scratch, path)
+        finally:
+            scratch.unlink(missing_ok=True)
+
+    def write(self, path: Path, pieces: Iterable[Any]) -> None:
+        with self.replacing(path) as scratch, open(scratch, "wb") as file:
+            synced = 0
+            for piece in map(memoryview, pieces):
+                for start in range(0, len(piece), _SYNC_BYTES):
+                    file.write(piece[start : start + _SYNC_BYTES])
+                    # The log's commits queue behind these bytes, so few may be waiting at a time.
+                    if file.tell() - synced >= _SYNC_BYTES:
+                        os.fsync(file.fileno())
+                        synced = file.tell()
+
+    def rename(self, old: Path, new: Path) -> None:
+        os.replace(old, new)
+        _sync(self.path)
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

@@ -1,0 +1,166 @@
+"""The SQLite file that holds the batches since the older snapshot, and the head that says where they end."""
+
+import sqlite3
+import threading
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+
+from streamcore.service.storage import contents
+from streamcore.service.storage.contents import Entry, Head
+from streamcore.service.storage.errors import RESTORE_ADVICE, Damaged, StorageError, StorageFull, newer_format
+from streamcore.service.storage.record import FORMAT
+
+_APPLICATION_ID = int.from_bytes(b"StCo")
+_PART_BYTES = 4 << 20  # SQLite limits a value to 1 GB, and an initial graph is one batch
+_TRIM_ROWS = 256  # per transaction, so that an append never waits long
+_SPARE_PAGES = 4096  # free pages are kept for reuse up to this many
+
+_SCHEMA = f"""
+    PRAGMA page_size = 8192;
+    PRAGMA auto_vacuum = INCREMENTAL;
+    PRAGMA application_id = {_APPLICATION_ID};
+    PRAGMA user_version = {FORMAT};
+    CREATE TABLE head (record BLOB NOT NULL);
+    CREATE TABLE batches (
+        version INTEGER NOT NULL, part INTEGER NOT NULL, bytes BLOB NOT NULL, PRIMARY KEY (version, part)
+    );
+"""
+
+
+def create_log(path: Path, head: Head) -> None:
+    with _explained(path), closing(sqlite3.connect(path, isolation_level=None)) as database:
+        database.execute("PRAGMA locking_mode = EXCLUSIVE")
+        database.executescript("PRAGMA synchronous = OFF;" + _SCHEMA)  # the caller syncs the finished file
+        database.execute("INSERT INTO head VALUES (?)", [contents.encode_head(head)])
+        database.execute("PRAGMA journal_mode = WAL")
+
+
+class Log:
+    """Any thread may call any method. The caller holds the directory's lock."""
+
+    def __init__(self, path: Path, writing: bool) -> None:
+        self.path = path
+        self._wal = path.with_name(path.name + "-wal")
+        self._mutex = threading.Lock()
+        # A reader must change nothing, and must work on a read-only copy.
+        mode = "rw" if writing else "ro&vfs=unix-none" if self._wal.exists() else "ro&immutable=1"
+        with _explained(path):
+            address = f"{path.absolute().as_uri()}?mode={mode}"
+            self._database = sqlite3.connect(address, uri=True, isolation_level=None, check_same_thread=False)
+        try:
+            self._prepare(writing)
+        except StorageError:
+            self._database.close()
+            raise
+
+    def _prepare(self, writing: bool) -> None:
+        with self._using() as database:
+            # Exclusive mode needs no shared-memory file, which a full disk would deny.
+            database.execute("PRAGMA locking_mode = EXCLUSIVE")
+            if database.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
+                raise Damaged(f"{self.path} is damaged, or is not a streamcore log. {RESTORE_ADVICE}")
+            if (found := database.execute("PRAGMA user_version").fetchone()[0]) > FORMAT:
+                raise newer_format(self.path.parent, found, FORMAT)
+            if writing:
+                database.executescript("""
+                    PRAGMA synchronous = FULL;
+                    PRAGMA fullfsync = ON;
+                    PRAGMA secure_delete = OFF;
+                    PRAGMA journal_size_limit = 16777216;
+                """)
+
+    def head(self) -> Head:
+        with self._using() as database:
+            rows = database.execute("SELECT CAST(record AS BLOB) FROM head").fetchall()
+        try:
+            return contents.decode_head(b"".join(row[0] or b"" for row in rows), f"the head of {self.path}")
+        except Damaged as error:
+            raise Damaged(f"{error}. {RESTORE_ADVICE}") from error
+
+    def append(self, head: Head, entry: Entry | None) -> None:
+        """Store both in one transaction, which is on the disk when this returns."""
+        data = memoryview(b"" if entry is None else contents.encode_entry(entry))
+        starts = range(0, len(data), _PART_BYTES)
+        rows = [(head.version, part, data[start : start + _PART_BYTES]) for part, start in enumerate(starts)]
+        head_record = contents.encode_head(head)
+        with self._using() as database:
+            database.execute("BEGIN")
+            database.executemany("INSERT INTO batches VALUES (?, ?, ?)", rows)
+            database.execute("UPDATE head SET record = ?", [head_record])
+            database.execute("COMMIT")
+
+    def entry(self, version: int) -> Entry:
+        place = f"batch {version} in {self.path}"
+        with self._using() as database:
+            query = "SELECT CAST(bytes AS BLOB) FROM batches WHERE version = ? ORDER BY part"
+            parts = [part or b"" for (part,) in database.execute(query, [version])]
+        try:
+            entry = contents.decode_entry(b"".join(parts), place) if parts else None
+        except Damaged as error:
+            raise Damaged(f"{error}. {RESTORE_ADVICE}") from error
+        if entry is None or entry.version != version:
+            raise Damaged(f"{place} is missing. {RESTORE_ADVICE}")
+        return entry
+
+    def first_version(self) -> int | None:
+        with self._using() as database:
+            return database.execute("SELECT min(version) FROM batches").fetchone()[0]
+
+    def trim(self, through: int) -> None:
+        """Drop the batches up to a version, oldest first, so that what is left has no gap."""
+        while (first := self.first_version()) is not None and first <= through:
+            with self._using() as database:
+                database.execute("DELETE FROM batches WHERE version <= ?", [min(through, first + _TRIM_ROWS)])
+        while True:
+            with self._using() as database:
+                if database.execute("PRAGMA freelist_count").fetchone()[0] <= _SPARE_PAGES:
+                    return
+                database.executescript("PRAGMA incremental_vacuum(1024)")
+
+    def check(self) -> None:
+        """Run SQLite's own test of its pages and indexes."""
+        with self._using() as database:
+            verdict = database.execute("PRAGMA integrity_check(1)").fetchone()[0]
+        if verdict != "ok":
+            raise Damaged(f"{self.path} is damaged: {' '.join(verdict.split())}. {RESTORE_ADVICE}")
+
+    def size(self) -> int:
+        total = 0
+        for path in self.path, self._wal:
+            with suppress(OSError):
+                total += path.stat().st_size
+        return total
+
+    def close(self) -> None:
+        with self._mutex:
+            self._database.close()
+
+    @contextmanager
+    def _using(self) -> Iterator[sqlite3.Connection]:
+        with self._mutex, _explained(self.path):
+            try:
+                yield self._database
+            finally:
+                if self._database.in_transaction:
+                    self._database.execute("ROLLBACK")
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (sqlite3.Error, UnicodeDecodeError) as error:
+        code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT)
+        # SQLite reports a quota as a failed write. Either way no commit reached the file, unlike after a
+        # failed sync, when nobody knows what the disk holds.
+        if code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR_WRITE):
+            raise StorageFull(
+                f"the disk of {path.parent} is full or takes no writes ({error}): free some space, and intake "
+                "resumes by itself"
+            ) from error
+        if code & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR):
+            raise Damaged(f"{path} is damaged: {error}. {RESTORE_ADVICE}") from error
+        raise StorageError(
+            f"cannot use {path}: {error}. Check the disk and the file's permissions"
+        ) from error

@@ -1,0 +1,100 @@
+"""The one container for stored bytes: a JSON header and named columns under a checksum."""
+
+import json
+import struct
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import msgspec
+import numpy as np
+from crc32c import crc32c
+
+from streamcore.errors import InputError
+from streamcore.service.storage.errors import Damaged, newer_format
+from streamcore.vertices import spell
+
+FORMAT = 1
+
+_MAGIC = b"STRMCORE"
+_PREFIX = struct.Struct("<8sII")  # magic, format, length of the header
+_CHECKSUM = struct.Struct("<I")
+_ALIGNMENT = 8
+_IDS_PER_LINE = 16_384  # the JSON encoder holds the interpreter lock for a whole line
+_NUMBER_TYPES = {"int8": "<i1", "uint8": "<u1", "int32": "<i4", "int64": "<i8", "float64": "<f8"}
+
+
+class _Column(msgspec.Struct):
+    name: str
+    type: str
+    shape: list[int]
+    bytes: int
+
+
+class _Header(msgspec.Struct):
+    about: dict[str, Any]
+    columns: list[_Column]
+
+
+def encode(about: Any, columns: Mapping[str, Any]) -> Iterator[Any]:
+    """Yield the record's bytes in pieces. A column is a numeric array or a list of ids."""
+    described, bodies = [], []
+    for name, column in columns.items():
+        if isinstance(column, np.ndarray):
+            kind, shape = column.dtype.name, list(column.shape)
+            pieces = [np.ascontiguousarray(column, _NUMBER_TYPES[kind]).reshape(-1).view(np.uint8).data]
+        else:
+            kind, shape = "ids", [len(column)]
+            pieces = [_line(column[at : at + _IDS_PER_LINE]) for at in range(0, len(column), _IDS_PER_LINE)]
+        size = sum(map(len, pieces))
+        described.append(_Column(name, kind, shape, size))
+        bodies += [*pieces, bytes(-size % _ALIGNMENT)]
+    # The standard encoder, because a checkpoint may hold a file name that is not valid Unicode.
+    header = json.dumps(msgspec.to_builtins(_Header(about, described)), separators=(",", ":")).encode()
+    header += b" " * (-len(header) % _ALIGNMENT)
+    checksum = 0
+    for piece in [_PREFIX.pack(_MAGIC, FORMAT, len(header)), header, *bodies]:
+        checksum = crc32c(piece, checksum)
+        yield piece
+    yield _CHECKSUM.pack(checksum)
+
+
+def decode(data: Any, place: str) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return what `encode` was given. The arrays are views of `data`, and `place` names it in errors."""
+    data = memoryview(data)
+    end = len(data) - _CHECKSUM.size
+    if end < _PREFIX.size or _CHECKSUM.unpack(data[end:])[0] != crc32c(data[:end]):
+        raise Damaged(f"{place} is damaged: its checksum does not match")
+    magic, found, header_size = _PREFIX.unpack_from(data)
+    if magic != _MAGIC:
+        raise Damaged(f"{place} is not a streamcore record")
+    if found > FORMAT:
+        raise newer_format(place, found, FORMAT)
+    start, columns = _PREFIX.size + header_size, {}
+    try:
+        header = msgspec.convert(json.loads(bytes(data[_PREFIX.size : start])), _Header)
+        for column in header.columns:
+            columns[column.name] = _read_column(column, data[start : start + column.bytes])
+            start += column.bytes + -column.bytes % _ALIGNMENT
+    except (ValueError, KeyError) as error:
+        raise Damaged(f"{place} is damaged: {error}") from error
+    return header.about, columns
+
+
+def _line(ids: list[Any]) -> Any:
+    try:
+        return msgspec.json.encode(ids) + b"\n"
+    except ValueError:
+        pass  # an integer with more digits than Python will print, or half a surrogate pair
+    try:
+        return msgspec.json.encode([None if name is None else spell(name) for name in ids]) + b"\n"
+    except UnicodeError as error:
+        raise InputError(f"the id {error.object!r} is not valid Unicode") from None  # type: ignore[attr-defined]
+
+
+def _read_column(column: _Column, body: memoryview) -> Any:
+    if column.type != "ids":
+        return np.frombuffer(body, _NUMBER_TYPES[column.type]).reshape(column.shape)
+    ids: list[Any] = []
+    for line in msgspec.json.Decoder(list).decode_lines(body):
+        ids += line
+    return ids

@@ -1,0 +1,98 @@
+"""From a directory's files back to a graph. Nothing here writes."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+from streamcore.durations import spell_duration
+from streamcore.service.storage.contents import Head, Snapshot, read_snapshot
+from streamcore.service.storage.directory import Directory
+from streamcore.service.storage.errors import RESTORE_ADVICE, Damaged, StorageError
+from streamcore.service.storage.log import Log
+
+if TYPE_CHECKING:
+    from streamcore.graph.live import LiveGraph
+
+
+class Recovered(NamedTuple):
+    graph: "LiveGraph"
+    base: int | None
+    """The version of the snapshot that it came from."""
+    replayed_events: int
+    damaged: dict[int, str]
+    """The newer snapshots that were passed over, and why."""
+
+
+def recover(directory: Directory, log: Log, head: Head, like: "LiveGraph") -> Recovered:
+    """Load the newest sound snapshot and replay the log, into a graph with the algorithm of `like`."""
+    damaged: dict[int, str] = {}
+    base, snapshot = None, None
+    for version in directory.snapshot_versions():
+        try:
+            base, snapshot = version, snapshot_of(directory, version, head)
+            break
+        except Damaged as error:
+            damaged[version] = str(error)
+    reached = base or 0
+    if reached < head.version and (log.first_version() or head.version + 1) > reached + 1:
+        causes = "; ".join(damaged.values()) or "a snapshot is missing"
+        raise Damaged(
+            f"{directory.path} cannot be recovered: {causes}, and the log does not reach back to version "
+            f"{reached}. {RESTORE_ADVICE}"
+        )
+    graph = like.restored(*((snapshot.columns, snapshot.head.truss) if snapshot else (None, head.truss)))
+    del snapshot
+    return Recovered(graph, base, replay(log, graph, head.version), damaged)
+
+
+def replay(log: Log, graph: "LiveGraph", through: int) -> int:
+    """Bring the graph to a version, and return the number of events that took."""
+    events = 0
+    for version in range(graph.engine.version + 1, through + 1):
+        entry = log.entry(version)
+        graph.switch_truss(entry.truss)
+        graph.apply(entry.batch)
+        events += len(entry.batch)
+    return events
+
+
+def snapshot_of(directory: Directory, version: int, head: Head) -> Snapshot:
+    """Read a snapshot, and make sure that it belongs with the log."""
+    path = directory.snapshot(version)
+    snapshot = read_snapshot(path)
+    if snapshot.head.state_id != head.state_id:
+        raise StorageError(f"{path} belongs to another state than {directory.log}. {RESTORE_ADVICE}")
+    if snapshot.head.version != version:
+        raise Damaged(f"{path} holds version {snapshot.head.version}, not the one in its name")
+    if version > head.version:
+        raise StorageError(
+            f"{directory.log} ends at version {head.version}, before the snapshot of version {version}: it has "
+            f"lost its newest part, or comes from an older backup. {RESTORE_ADVICE}"
+        )
+    return snapshot
+
+
+def require_same_window(directory: Directory, head: Head, graph: "LiveGraph") -> None:
+    """Sightings that one window dropped or never kept cannot be had for another."""
+    if (head.window, head.min_count) != (graph.window, graph.min_count):
+        stored = window_options(head.window, head.min_count)
+        raise StorageError(
+            f"{directory.path} was built with {stored}, and cannot continue with "
+            f"{window_options(graph.window, graph.min_count)}. Start it with {stored}, or read the source "
+            "again into an empty --data-dir"
+        )
+
+
+def window_options(window: float | None, min_count: int) -> str:
+    return "no --window" if window is None else f"--window {spell_duration(window)} --min-count {min_count}"
+
+
+def require_layout(directory: Directory) -> None:
+    """Refuse the mixtures of files that would otherwise pass for an empty or a complete state."""
+    has_snapshots = bool(directory.snapshot_versions())
+    if not directory.log.exists():
+        if has_snapshots or directory.log.with_name("log.sqlite-wal").exists():
+            raise Damaged(f"{directory.log} is missing. {RESTORE_ADVICE}")
+    elif directory.backup.exists():
+        raise StorageError(
+            f"{directory.path} holds both a state and {directory.backup.name}: put the backup into an empty "
+            "directory, or remove it"
+        )

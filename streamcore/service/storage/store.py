@@ -1,0 +1,269 @@
+"""The daemon's side of a data directory: recover once, then log each batch and snapshot now and then."""
+
+import errno
+import logging
+import secrets
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from msgspec import structs
+
+from streamcore.config.storage import StorageConfig
+from streamcore.durations import parse_duration
+from streamcore.events import EventBatch
+from streamcore.plugins import Checkpoint
+from streamcore.service.storage import record, recovery
+from streamcore.service.storage.contents import Entry, Head, read_snapshot
+from streamcore.service.storage.directory import Directory
+from streamcore.service.storage.errors import StorageError, StorageFull
+from streamcore.service.storage.log import Log, create_log
+
+if TYPE_CHECKING:
+    from streamcore.graph.live import LiveGraph
+
+logger = logging.getLogger(__name__)
+
+_VERSIONS_AHEAD = 64  # how far the log may run ahead of the graph that is snapshotted
+_RETRY_SECONDS = 10.0
+# A snapshot costs about as much as replaying one event for every 40 edges, and a batch as much as 50 events.
+# So by default snapshots take a fifth of the time of a saturated writer at most, and a replay stays short.
+_EDGES_PER_EVENT = 8
+_LEAST_EVENTS = 250_000
+_EVENTS_PER_BATCH = 50
+
+
+class _Mark(NamedTuple):
+    """A version that was logged."""
+
+    head: Head
+    events: int
+    """Those logged since the snapshot that recovery started from."""
+    time: float
+
+
+class Store:
+    """Call `recover` first. Appends come one at a time; everything else may overlap with them."""
+
+    def __init__(self, config: StorageConfig) -> None:
+        assert config.data_dir is not None
+        self._directory = Directory(config.data_dir)
+        self._interval = parse_duration(config.snapshot_interval)
+        self._event_limit = config.snapshot_events
+        self._log: Log | None = None
+        self._marks: deque[_Mark] = deque(maxlen=_VERSIONS_AHEAD + 1)
+        self._mutex = threading.Lock()  # guards the marks and the three fields after this
+        self._saved_version, self._saved_events = 0, 0
+        self._unsaved_since: float | None = None
+        self._writer: threading.Thread | None = None
+        self._not_before = 0.0
+        self._log_problem: StorageError | None = None
+        self._snapshot_problem: str | None = None
+        self._snapshot_status: dict[str, Any] = {
+            "snapshot_version": None,
+            "snapshot_time": None,
+            "snapshot_bytes": 0,
+            "snapshot_seconds": 0.0,
+            "snapshot_failures": 0,
+        }
+        try:
+            with self._explained():
+                self._directory.create()
+                self._directory.lock(writing=True)
+                if self._directory.log.exists():
+                    self._log = Log(self._directory.log, writing=True)
+                recovery.require_layout(self._directory)
+        except StorageError:
+            self.close()
+            raise
+
+    @property
+    def checkpoints(self) -> dict[str, Checkpoint]:
+        return dict(self._marks[-1].head.checkpoints)
+
+    @property
+    def state_id(self) -> str:
+        """Stays the same for as long as a version number means the same graph."""
+        return self._marks[-1].head.state_id
+
+    def recover(self, like: "LiveGraph") -> "LiveGraph":
+        """Return the stored graph, with the options of `like`."""
+        with self._explained():
+            self._directory.remove_unfinished()
+            self._log = log = self._log or self._start_log(like)
+            head = log.head()
+            recovery.require_same_window(self._directory, head, like)
+            graph, base, events, damaged = recovery.recover(self._directory, log, head, like)
+            for version, reason in damaged.items():
+                logger.warning("%s. Recovered everything from the log and what came before it", reason)
+                path = self._directory.snapshot(version)
+                self._directory.rename(path, path.with_suffix(".damaged"))
+            if base is not None:
+                self._note_snapshot(base)
+        self._marks.append(_Mark(head, events, time.monotonic()))
+        self._saved_version = base or 0
+        if head.version > self._saved_version:
+            self._unsaved_since = time.monotonic()
+        if head.truss != like.engine.truss:
+            self._switch_truss(graph, like.engine.truss)
+        return graph
+
+    def append(self, version: int, batch: EventBatch | None, checkpoints: Mapping[str, Checkpoint]) -> None:
+        """Durably store the next version's batch with the positions after it; without a batch, only those."""
+        head = self._marks[-1].head
+        if version != head.version + (batch is not None):
+            raise ValueError(f"the log is at version {head.version} and cannot take version {version}")
+        checkpoints = {**head.checkpoints, **checkpoints}
+        self._commit(structs.replace(head, version=version, checkpoints=checkpoints), batch)
+
+    def snapshot_due(self, graph: "LiveGraph") -> bool:
+        now, since = time.monotonic(), self._unsaved_since
+        if since is None or now < self._not_before or self._is_writing():
+            return False
+        last = self._marks[-1]
+        events, limit = last.events - self._saved_events, self._event_limit
+        if limit is None:
+            events += _EVENTS_PER_BATCH * (last.head.version - self._saved_version)
+            limit = max(_LEAST_EVENTS, graph.engine.edge_count // _EDGES_PER_EVENT)
+        return graph.engine.version > self._saved_version and (
+            events >= limit or now - since >= self._interval
+        )
+
+    def snapshot(self, graph: "LiveGraph") -> None:
+        """Copy the graph, which must not change meanwhile, and write the copy in the background."""
+        self.wait()
+        if graph.engine.version == self._saved_version:
+            return
+        with self._mutex:
+            mark = next(mark for mark in self._marks if mark.head.version == graph.engine.version)
+        arguments = mark, graph.capture(), time.monotonic()
+        self._writer = threading.Thread(target=self._write_snapshot, args=arguments, name="snapshot")
+        self._writer.start()
+
+    def wait(self) -> None:
+        """Return once no snapshot is being written."""
+        if self._writer is not None:
+            self._writer.join()
+
+    def status(self) -> dict[str, Any]:
+        with self._mutex:
+            batches = self._marks[-1].head.version - self._saved_version if self._marks else 0
+            since = self._unsaved_since
+        problem = self._log_problem
+        return {
+            "data_dir": str(self._directory.path),
+            "full": isinstance(problem, StorageFull),
+            "problem": self._snapshot_problem if problem is None else str(problem),
+            "log_bytes": 0 if self._log is None else self._log.size(),
+            "unsnapshotted_batches": batches,
+            "unsnapshotted_seconds": 0.0 if since is None else time.monotonic() - since,
+            **self._snapshot_status,
+        }
+
+    def close(self, graph: "LiveGraph | None" = None) -> None:
+        """Release the directory. Given the graph, snapshot it first, so that the next start replays nothing."""
+        try:
+            if graph is not None:
+                self.snapshot(graph)
+        finally:
+            self.wait()
+            if self._log is not None:
+                self._log.close()
+            self._directory.unlock()
+
+    def _start_log(self, like: "LiveGraph") -> Log:
+        """Begin a new state, empty or from a backup. The log comes last, because it makes the state exist."""
+        directory, state_id = self._directory, secrets.token_hex(8)
+        if directory.backup.exists():
+            backup = read_snapshot(directory.backup)
+            head = structs.replace(backup.head, state_id=state_id)
+            recovery.require_same_window(directory, head, like)
+            directory.write(directory.snapshot(head.version), record.encode(head, backup.columns))
+            logger.info("Restored version %d from %s", head.version, directory.backup)
+        else:
+            options: dict[str, Any] = {"window": like.window, "min_count": like.min_count}
+            head = Head(state_id=state_id, version=0, truss=like.engine.truss, checkpoints={}, **options)
+        with directory.replacing(directory.log) as scratch:
+            create_log(scratch, head)
+        if directory.backup.exists():
+            directory.rename(directory.backup, directory.backup.with_suffix(".used"))
+        return Log(directory.log, writing=True)
+
+    def _switch_truss(self, graph: "LiveGraph", truss: bool) -> None:
+        """The switch is logged as an empty batch, so that a replay gives truss communities the same ids."""
+        logger.info("Trusses are %s live from now on", "kept" if truss else "no longer kept")
+        head = self._marks[-1].head
+        graph.switch_truss(truss)
+        self._commit(structs.replace(head, version=head.version + 1, truss=truss), EventBatch.empty())
+        graph.apply(EventBatch.empty())
+        self.snapshot(graph)
+
+    def _commit(self, head: Head, batch: EventBatch | None) -> None:
+        assert self._log is not None
+        if self._log_problem is not None and not isinstance(self._log_problem, StorageFull):
+            raise self._log_problem
+        if batch is not None and head.window is None:
+            batch = replace(batch, ts=None)
+        try:
+            self._log.append(head, None if batch is None else Entry(head.version, head.truss, batch))
+        except StorageError as error:
+            self._log_problem = error
+            raise
+        self._log_problem = None
+        with self._mutex:
+            if batch is None:
+                self._marks[-1] = self._marks[-1]._replace(head=head)
+                return
+            self._marks.append(_Mark(head, self._marks[-1].events + len(batch), time.monotonic()))
+            if self._unsaved_since is None:
+                self._unsaved_since = self._marks[-1].time
+
+    def _is_writing(self) -> bool:
+        return self._writer is not None and self._writer.is_alive()
+
+    def _write_snapshot(self, mark: _Mark, columns: Callable[[], dict[str, Any]], started: float) -> None:
+        version, previous = mark.head.version, self._saved_version
+        try:
+            self._directory.write(self._directory.snapshot(version), record.encode(mark.head, columns()))
+            with self._mutex:
+                self._saved_version, self._saved_events = version, mark.events
+                self._unsaved_since = started if self._marks[-1].head.version > version else None
+            self._note_snapshot(version, snapshot_seconds=time.monotonic() - started)
+            self._drop_before(previous)
+            self._snapshot_problem = None
+        except Exception as error:  # the log has everything, so no failure here is worth stopping for
+            self._snapshot_problem = f"the snapshot in {self._directory.path} failed: {error}"
+            self._snapshot_status["snapshot_failures"] += 1
+            self._not_before = time.monotonic() + min(_RETRY_SECONDS, self._interval)
+            logger.error("%s. Nothing is lost, and it will be tried again", self._snapshot_problem)
+
+    def _drop_before(self, previous: int) -> None:
+        """Keep the previous snapshot and the log since, which stand in for the newest if it is damaged."""
+        assert self._log is not None
+        for version in self._directory.snapshot_versions():
+            if version < previous:
+                self._directory.snapshot(version).unlink()
+        with suppress(StorageFull):  # the next snapshot trims these too
+            self._log.trim(previous)
+
+    def _note_snapshot(self, version: int, **more: float) -> None:
+        file = self._directory.snapshot(version).stat()
+        self._snapshot_status.update(
+            snapshot_version=version, snapshot_time=file.st_mtime, snapshot_bytes=file.st_size, **more
+        )
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            place = f"{error.filename or self._directory.path}: {error.strerror}"
+            if error.errno in (errno.ENOSPC, errno.EDQUOT):
+                raise StorageFull(f"cannot write {place}. Free some space and start again") from error
+            raise StorageError(
+                f"cannot use {place}. --data-dir must be a directory that this user can read and write"
+            ) from error
