@@ -1,0 +1,145 @@
+"""Result tables as CSV, JSON lines or Parquet, written chunk by chunk."""
+
+import os
+import re
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import chain
+from pathlib import Path
+from typing import IO, Any
+
+import msgspec
+import numpy as np
+import pyarrow as pa
+
+from streamcore.errors import InputError, StreamcoreError
+from streamcore.vertices import spell
+
+OUTPUT_FORMATS = ("csv", "jsonl", "parquet")
+ID_COLUMNS = frozenset({"vertex", "u", "v", "w", "x"})
+
+_SUFFIXES = {".jsonl": "jsonl", ".ndjson": "jsonl", ".parquet": "parquet", ".pq": "parquet"}
+_UNWRITTEN = {".gz", ".bz2", ".xz", ".zst", ".zip", ".xlsx", ".json", ".tsv"}
+_ROWS_AT_ONCE = 1 << 16
+# Apostrophes already there get one more, so that removing one always restores the id.
+_FORMULA = re.compile(r"'*(?:[\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20])")
+_NEGATIVE_INTEGER = re.compile(r"-[1-9][0-9]*")
+# Some locales' spreadsheets split at semicolons or tabs, and a reader may take # or % for a comment.
+_NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^[#%]')
+_NEEDS_CARE = re.compile(r"""[",;\t\r\n]|\0[\s'=+\-@#%\uff1d\uff0b\uff0d\uff20]""")
+
+
+def unescaped(cell: str) -> str:
+    """The id behind a cell of our own CSV."""
+    return cell[1:] if cell[:1] == "'" and _FORMULA.match(cell) else cell
+
+
+def _cell(text: str, escape: bool) -> str:
+    if escape and _FORMULA.match(text) and not _NEGATIVE_INTEGER.fullmatch(text):
+        text = "'" + text
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+def _values(column: Any) -> list[Any]:
+    if isinstance(column, pa.Array | pa.ChunkedArray):
+        return column.to_pylist()
+    return column.tolist() if isinstance(column, np.ndarray) else list(column)
+
+
+def _cells(column: Any, escape: bool) -> list[str]:
+    values = _values(column)
+    kinds = set(map(type, values))
+    if str not in kinds and (kinds != {int} or max(max(values), -min(values)).bit_length() < 1900):
+        return msgspec.json.encode(values)[1:-1].replace(b"null", b"").decode().split(",")
+    texts = values if kinds == {str} else list(map(spell, values))
+    return [_cell(text, escape) for text in texts] if _NEEDS_CARE.search("\0" + "\0".join(texts)) else texts
+
+
+def csv_rows(columns: Sequence[Any], escape: bool = True) -> bytes:
+    """CSV lines, without a header, from lists, NumPy arrays or Arrow arrays of one length.
+
+    With `escape`, text that a spreadsheet would run as a formula gets a leading apostrophe.
+    """
+    if not len(columns[0]):
+        return b""
+    rows = zip(*(_cells(column, escape) for column in columns), strict=True)
+    return ("\n".join(map(",".join, rows)) + "\n").encode()
+
+
+def table_of(header: Sequence[str], columns: Sequence[Any]) -> pa.Table:
+    """A table from NumPy arrays, and from lists of ids, which become text."""
+    arrays = [pa.array(map(spell, c), pa.string()) if isinstance(c, list) else pa.array(c) for c in columns]
+    return pa.table(arrays, names=list(header))
+
+
+def output_format(out: str | os.PathLike[str] | None, chosen: str | None = None) -> str:
+    suffix = Path(out or "").suffix.lower()
+    if chosen is None and suffix in _UNWRITTEN:
+        raise InputError(f"cannot write {suffix}: end the name in .csv, .jsonl or .parquet, or give --to")
+    return chosen or _SUFFIXES.get(suffix, "csv")
+
+
+def write_table(
+    tables: Iterable[pa.Table | pa.RecordBatch],
+    out: str | os.PathLike[str] | None,
+    format: str | None = None,
+    escape: bool = True,
+) -> None:
+    """Write one or more tables of one schema to `out`, or to standard output."""
+    format = output_format(out, format)
+    tables = iter(tables)
+    first = next(tables)
+    chunks = (
+        table.slice(start, _ROWS_AT_ONCE)
+        for table in chain([first], tables)
+        for start in range(0, table.num_rows, _ROWS_AT_ONCE)
+    )
+    with _opened(out) as stream:
+        if format == "parquet":
+            _write_parquet(chunks, first.schema, stream)
+        elif format == "jsonl":
+            stream.writelines(map(_json_lines, chunks))
+        else:
+            stream.write(",".join(first.schema.names).encode() + b"\n")
+            stream.writelines(csv_rows(chunk.columns, escape) for chunk in chunks)
+
+
+def _write_parquet(chunks: Iterable[Any], schema: pa.Schema, stream: IO[bytes]) -> None:
+    import pyarrow.parquet
+
+    with pyarrow.parquet.ParquetWriter(stream, schema) as writer:
+        for chunk in chunks:
+            writer.write(chunk)
+
+
+def _json_lines(chunk: Any) -> bytes:
+    names = chunk.schema.names
+    row = msgspec.defstruct("Row", names, gc=False)
+    columns = [
+        map(spell, _values(column)) if name in ID_COLUMNS else _values(column)
+        for name, column in zip(names, chunk.columns, strict=True)
+    ]
+    return msgspec.json.Encoder().encode_lines(list(map(row, *columns)))
+
+
+@contextmanager
+def _opened(out: str | os.PathLike[str] | None) -> Iterator[IO[bytes]]:
+    """A file appears under its name only once it is whole."""
+    if out is None or out == "-":
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
+        return
+    in_place = os.path.exists(out) and not os.path.isfile(out)  # a device or a pipe
+    path = Path(out) if in_place else Path(out).resolve()
+    partial = path if in_place else path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        with open(partial, "wb") as stream:
+            yield stream
+        if not in_place:
+            partial.replace(path)
+    except OSError as error:
+        raise StreamcoreError(f"cannot write {out}: {error.strerror or error}") from None
+    finally:
+        if not in_place and partial.exists():
+            partial.unlink()

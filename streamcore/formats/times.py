@@ -1,0 +1,42 @@
+"""Event times as Unix seconds, from numbers in any common unit and from ISO 8601."""
+
+import re
+from bisect import bisect_right
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamcore.errors import InputError
+from streamcore.formats.values import NO_TIME, shown
+
+NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+
+_PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
+# 1e11 is the year 5138 in seconds and 1973 in milliseconds, and so on for each finer unit.
+_UNIT_BOUNDS = (1e11, 1e14, 1e17)
+_DIVISORS = tuple(_PER_SECOND.values())
+
+
+def seconds(value: Any, unit: str = "auto") -> float:
+    """One time. None and empty text give NaN; ISO 8601 without a zone is UTC."""
+    if value is None or value == "":
+        return NO_TIME
+    try:
+        if type(value) is str and not NUMBER.fullmatch(value):
+            moment = datetime.fromisoformat(value.removesuffix(" UTC"))
+            return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+        if type(value) in (str, int, float) and abs(number := float(value)) < np.inf:
+            return number / (_PER_SECOND.get(unit) or _DIVISORS[bisect_right(_UNIT_BOUNDS, abs(number))])
+    except (ValueError, OverflowError):
+        pass
+    raise InputError(
+        f"the time {shown(value)} is neither Unix time nor ISO 8601, such as 2026-03-01T12:00:00Z"
+    )
+
+
+def scaled_to_seconds(numbers: NDArray[np.float64], unit: str = "auto") -> NDArray[np.float64]:
+    if unit != "auto":
+        return numbers / _PER_SECOND[unit]
+    return numbers / np.take(_DIVISORS, np.searchsorted(_UNIT_BOUNDS, np.abs(numbers), side="right"))
