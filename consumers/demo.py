@@ -132,7 +132,7 @@ def _batch(events: list[Event]) -> EventBatch:
 class DemoSource:
     """Plays a `SocialGraph` in real time. Given a checkpoint, it clears up that run and begins again."""
 
-    def __init__(self, seed: int = 1, rate: int = 200) -> None:
+    def __init__(self, seed: int, rate: int) -> None:
         self._seed = seed
         self._rate = rate
         self._tick = 0
@@ -162,5 +162,6 @@ class DemoSource:
         pass
 
 
-def create_source(config: object) -> None:
-    """No configuration asks for generated events: `streamcore demo` hands its source to the daemon."""
+def create_source(config: object, seed: int | None = None, rate: int = 200) -> DemoSource | None:
+    """No configuration asks for generated events. `streamcore demo` does, by giving a seed."""
+    return None if seed is None else DemoSource(seed, rate)
