@@ -1,0 +1,84 @@
+# Each `runbook` names a section of docs/runbook.md.
+groups:
+  - name: streamcore-service
+    rules:
+      - alert: StreamcoreDown
+        expr: up{job="streamcore"} == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} cannot be scraped"
+          runbook: docs/runbook.md#streamcoredown
+
+      - alert: StreamcoreIntakeStopped
+        expr: streamcore_intake_stopped == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} answers queries but takes no events"
+          runbook: docs/runbook.md#streamcoreintakestopped
+
+      - alert: StreamcoreSourceDown
+        expr: streamcore_source_up == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} has lost its {{ $labels.source }} source"
+          runbook: docs/runbook.md#streamcoresourcedown
+
+      - alert: StreamcoreSinkDown
+        expr: streamcore_sink_up == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot write changes to {{ $labels.sink }}"
+          runbook: docs/runbook.md#streamcoresinkdown
+
+      # A backlog that shrinks is a daemon catching up, and no cause for alarm.
+      - alert: StreamcoreLagGrowing
+        expr: streamcore_source_lag > 1000 and deriv(streamcore_source_lag[5m]) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} is {{ $value | humanize }} messages behind, and falling further"
+          runbook: docs/runbook.md#streamcorelaggrowing
+
+      - alert: StreamcoreRejects
+        expr: increase(streamcore_events_total{outcome="rejected"}[10m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} passed over input that it could not read"
+          runbook: docs/runbook.md#streamcorerejects
+
+      # An idle daemon needs no snapshot. `for` gives one that wakes up the time to take it.
+      - alert: StreamcoreSnapshotStale
+        expr: time() - streamcore_snapshot_timestamp_seconds > 1800 and streamcore_unsnapshotted_batches > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has changes, but no snapshot from the last 30 minutes"
+          runbook: docs/runbook.md#streamcoresnapshotstale
+
+  # These describe the graph. Replaying a backlog looks the same, so they wait until the daemon has been ready.
+  - name: streamcore-graph
+    rules:
+      - alert: StreamcoreChurnSpike
+        expr: >
+          instance:streamcore_churn:rate5m > 10
+          and instance:streamcore_churn:rate5m > 5 * avg_over_time(instance:streamcore_churn:rate5m[1h] offset 15m)
+          and min_over_time(streamcore_ready[15m]) == 1
+        for: 5m
+        labels: {severity: info}
+        annotations:
+          summary: "Core numbers on {{ $labels.instance }} change at over five times their usual rate"
+          runbook: docs/runbook.md#streamcorechurnspike
+
+      - alert: StreamcoreMaxCoreJump
+        expr: >
+          max_over_time(streamcore_max_core[5m]) >= 1.25 * max_over_time(streamcore_max_core[1h] offset 10m)
+          and max_over_time(streamcore_max_core[5m]) >= 3 + max_over_time(streamcore_max_core[1h] offset 10m)
+          and min_over_time(streamcore_ready[15m]) == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "The highest core on {{ $labels.instance }} jumped to {{ $value }}"
+          runbook: docs/runbook.md#streamcoremaxcorejump

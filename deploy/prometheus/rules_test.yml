@@ -1,0 +1,148 @@
+# promtool test rules rules_test.yml. Instance `bad` must alert, and the others must not.
+rule_files: [recording.yml, alerts.yml]
+evaluation_interval: 1m
+
+tests:
+  - name: down
+    interval: 1m
+    input_series:
+      - {series: 'up{job="streamcore", instance="bad"}', values: "1 0x5"}
+      - {series: 'up{job="streamcore", instance="restarted"}', values: "1 1 1 0 0 1"}
+      - {series: 'up{job="other", instance="other"}', values: "0x6"}
+    alert_rule_test:
+      - eval_time: 4m
+        alertname: StreamcoreDown
+        exp_alerts:
+          - exp_labels: {job: streamcore, instance: bad, severity: critical}
+            exp_annotations:
+              summary: bad cannot be scraped
+              runbook: docs/runbook.md#streamcoredown
+
+  - name: intake, source and sink
+    interval: 1m
+    input_series:
+      - {series: 'streamcore_intake_stopped{instance="bad"}', values: "0 1x9"}
+      - {series: 'streamcore_intake_stopped{instance="good"}', values: "0x10"}
+      - {series: 'streamcore_source_up{instance="bad", source="kafka"}', values: "1 0x9"}
+      - {series: 'streamcore_source_up{instance="blip", source="kafka"}', values: "1x5 0 0 1"}
+      - {series: 'streamcore_sink_up{instance="bad", sink="kafka"}', values: "1 0x9"}
+      - {series: 'streamcore_sink_up{instance="blip", sink="kafka"}', values: "1x5 0 0 1"}
+    alert_rule_test:
+      - eval_time: 7m
+        alertname: StreamcoreIntakeStopped
+        exp_alerts:
+          - exp_labels: {instance: bad, severity: critical}
+            exp_annotations:
+              summary: bad answers queries but takes no events
+              runbook: docs/runbook.md#streamcoreintakestopped
+      - eval_time: 7m
+        alertname: StreamcoreSourceDown
+        exp_alerts:
+          - exp_labels: {instance: bad, source: kafka, severity: critical}
+            exp_annotations:
+              summary: bad has lost its kafka source
+              runbook: docs/runbook.md#streamcoresourcedown
+      - eval_time: 7m
+        alertname: StreamcoreSinkDown
+        exp_alerts:
+          - exp_labels: {instance: bad, sink: kafka, severity: warning}
+            exp_annotations:
+              summary: bad cannot write changes to kafka
+              runbook: docs/runbook.md#streamcoresinkdown
+
+  - name: lag
+    interval: 1m
+    input_series:
+      - {series: 'streamcore_source_lag{instance="bad"}', values: "0+1000x20"}
+      - {series: 'streamcore_source_lag{instance="catching-up"}', values: "900000-1000x20"}
+      - {series: 'streamcore_source_lag{instance="slight"}', values: "0+10x20"}
+      - {series: 'streamcore_source_lag{instance="burst"}', values: "0x14 5000+5000x5"}
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: StreamcoreLagGrowing
+        exp_alerts:
+          - exp_labels: {instance: bad, severity: warning}
+            exp_annotations:
+              summary: bad is 20k messages behind, and falling further
+              runbook: docs/runbook.md#streamcorelaggrowing
+
+  - name: rejects
+    interval: 1m
+    input_series:
+      - {series: 'streamcore_events_total{instance="bad", outcome="rejected"}', values: "0x15 1x5"}
+      - {series: 'streamcore_events_total{instance="long-ago", outcome="rejected"}', values: "0 7x20"}
+      - {series: 'streamcore_events_total{instance="good", outcome="ignored"}', values: "0+120x20"}
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: StreamcoreRejects
+        exp_alerts:
+          - exp_labels: {instance: bad, outcome: rejected, severity: warning}
+            exp_annotations:
+              summary: bad passed over input that it could not read
+              runbook: docs/runbook.md#streamcorerejects
+    promql_expr_test:
+      - eval_time: 20m
+        expr: instance_outcome:streamcore_events:rate5m{instance="good"}
+        exp_samples:
+          - {labels: 'instance_outcome:streamcore_events:rate5m{instance="good", outcome="ignored"}', value: 2}
+
+  - name: snapshots
+    interval: 1m
+    input_series:
+      - {series: 'streamcore_snapshot_timestamp_seconds{instance="bad"}', values: "0x60"}
+      - {series: 'streamcore_unsnapshotted_batches{instance="bad"}', values: "0+5x60"}
+      - {series: 'streamcore_snapshot_timestamp_seconds{instance="idle"}', values: "0x60"}
+      - {series: 'streamcore_unsnapshotted_batches{instance="idle"}', values: "0x60"}
+      - {series: 'streamcore_snapshot_timestamp_seconds{instance="just-woke"}', values: "0x60"}
+      - {series: 'streamcore_unsnapshotted_batches{instance="just-woke"}', values: "0x55 3x4"}
+      - {series: 'streamcore_snapshot_timestamp_seconds{instance="good"}', values: "0+60x60"}
+      - {series: 'streamcore_unsnapshotted_batches{instance="good"}', values: "9x60"}
+    alert_rule_test:
+      - eval_time: 60m
+        alertname: StreamcoreSnapshotStale
+        exp_alerts:
+          - exp_labels: {instance: bad, severity: warning}
+            exp_annotations:
+              summary: bad has changes, but no snapshot from the last 30 minutes
+              runbook: docs/runbook.md#streamcoresnapshotstale
+
+  - name: churn
+    interval: 1m
+    input_series:
+      - {series: 'streamcore_promotions_total{instance="bad", kind="core"}', values: "0+300x79 30000+9000x15"}
+      - {series: 'streamcore_demotions_total{instance="bad", kind="core"}', values: "0+300x95"}
+      - {series: 'streamcore_ready{instance="bad"}', values: "1x95"}
+      - {series: 'streamcore_promotions_total{instance="always-busy", kind="core"}', values: "0+9000x95"}
+      - {series: 'streamcore_demotions_total{instance="always-busy", kind="core"}', values: "0+9000x95"}
+      - {series: 'streamcore_ready{instance="always-busy"}', values: "1x95"}
+      - {series: 'streamcore_promotions_total{instance="replaying", kind="core"}', values: "0+300x79 30000+9000x15"}
+      - {series: 'streamcore_demotions_total{instance="replaying", kind="core"}', values: "0+300x95"}
+      - {series: 'streamcore_ready{instance="replaying"}', values: "1x79 0x15"}
+    alert_rule_test:
+      - eval_time: 92m
+        alertname: StreamcoreChurnSpike
+        exp_alerts:
+          - exp_labels: {instance: bad, severity: info}
+            exp_annotations:
+              summary: Core numbers on bad change at over five times their usual rate
+              runbook: docs/runbook.md#streamcorechurnspike
+
+  - name: highest core
+    interval: 1m
+    input_series:
+      - {series: 'streamcore_max_core{instance="bad"}', values: "12x67 20 12 12"}
+      - {series: 'streamcore_ready{instance="bad"}', values: "1x70"}
+      - {series: 'streamcore_max_core{instance="creeping"}', values: "100+1x70"}
+      - {series: 'streamcore_ready{instance="creeping"}', values: "1x70"}
+      - {series: 'streamcore_max_core{instance="tiny"}', values: "2x67 4x2"}
+      - {series: 'streamcore_ready{instance="tiny"}', values: "1x70"}
+      - {series: 'streamcore_max_core{instance="loading"}', values: "0x67 90x2"}
+      - {series: 'streamcore_ready{instance="loading"}', values: "0x67 1x2"}
+    alert_rule_test:
+      - eval_time: 70m
+        alertname: StreamcoreMaxCoreJump
+        exp_alerts:
+          - exp_labels: {instance: bad, severity: warning}
+            exp_annotations:
+              summary: The highest core on bad jumped to 20
+              runbook: docs/runbook.md#streamcoremaxcorejump
