@@ -9,8 +9,6 @@ from streamcore.errors import InputError
 class StorageConfig(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
     data_dir: str | None = None
     """None keeps the state in memory only."""
-    initial_graph: str | None = None
-    """A file of edges that is loaded if the state is empty."""
     snapshot_interval: str | float = "5m"
     """The longest that a change waits for a snapshot."""
     snapshot_events: int | None = None

@@ -110,7 +110,7 @@ class LiveGraph:
         return {"edge_ids": len(ledger.named), "window": window}
 
     def capture(self) -> Callable[[], Columns]:
-        """Copy the state. The function returned makes columns of the copy, at any later time, on any thread."""
+        """Copy the state. The function returned makes columns of the copy, later and on any thread."""
         graph = {_ENGINE + name: column for name, column in self.engine.export().items()}
         ledger = self._ledger.capture()
         return lambda: graph | ledger()
@@ -151,8 +151,8 @@ class LiveGraph:
         except (ValueError, OverflowError, OSError):
             date = f"{seconds:.0f} (in seconds since 1970)"
         return (
-            f"the time {date} is more than {spell_duration(self._max_future)} in the future, so it would expire "
-            "edges early: check its unit and the sender's clock, or raise window.max_future"
+            f"the time {date} is more than {spell_duration(self._max_future)} in the future and would "
+            "expire edges early: check its unit and the sender's clock, or raise window.max_future"
         )
 
 

@@ -29,9 +29,9 @@ class Window:
         # Sightings without an id, oldest first. They leave by age or all at once, so that only the newest
         # `min_count` of an edge can ever matter.
         self._seen: dict[Edge, tuple[float, ...]] = {}
-        # A heap with an alarm for each id and each edge in `_seen`, no later than its oldest sighting. A newer
-        # sighting leaves the alarm alone, which is cheaper than keeping them sorted: it is set again when it
-        # goes off early. The serial number keeps ids of different types from being compared.
+        # A heap with an alarm for each id and each edge in `_seen`, no later than its oldest sighting. A
+        # newer sighting leaves the alarm alone, which is cheaper than keeping them sorted: it is set again
+        # when it goes off early. The serial number keeps ids of different types from being compared.
         self._alarms: list[tuple[float, int, Edge | str]] = []
         self._serial = count()
 

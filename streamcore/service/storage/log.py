@@ -161,6 +161,4 @@ def _explained(path: Path) -> Iterator[None]:
             ) from error
         if code & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR):
             raise Damaged(f"{path} is damaged: {error}. {RESTORE_ADVICE}") from error
-        raise StorageError(
-            f"cannot use {path}: {error}. Check the disk and the file's permissions"
-        ) from error
+        raise StorageError(f"cannot use {path}: {error}. Check its disk and owner") from error

@@ -11,7 +11,7 @@ from crc32c import crc32c
 
 from streamcore.errors import InputError
 from streamcore.service.storage.errors import Damaged, newer_format
-from streamcore.vertices import spell
+from streamcore.vertices import canonical, spell
 
 FORMAT = 1
 
@@ -87,14 +87,17 @@ def _line(ids: list[Any]) -> Any:
         pass  # an integer with more digits than Python will print, or half a surrogate pair
     try:
         return msgspec.json.encode([None if name is None else spell(name) for name in ids]) + b"\n"
-    except UnicodeError as error:
-        raise InputError(f"the id {error.object!r} is not valid Unicode") from None  # type: ignore[attr-defined]
+    except UnicodeEncodeError as error:
+        raise InputError(f"the id {error.object!r} is not valid Unicode") from None
 
 
 def _read_column(column: _Column, body: memoryview) -> Any:
     if column.type != "ids":
         return np.frombuffer(body, _NUMBER_TYPES[column.type]).reshape(column.shape)
     ids: list[Any] = []
-    for line in msgspec.json.Decoder(list).decode_lines(body):
-        ids += line
+    for line in bytes(body).splitlines():
+        try:
+            ids += msgspec.json.decode(line)
+        except msgspec.ValidationError:  # it reads fewer digits than it writes
+            ids += json.loads(line, parse_int=canonical)
     return ids

@@ -64,8 +64,8 @@ def snapshot_of(directory: Directory, version: int, head: Head) -> Snapshot:
         raise Damaged(f"{path} holds version {snapshot.head.version}, not the one in its name")
     if version > head.version:
         raise StorageError(
-            f"{directory.log} ends at version {head.version}, before the snapshot of version {version}: it has "
-            f"lost its newest part, or comes from an older backup. {RESTORE_ADVICE}"
+            f"{directory.log} ends at version {head.version}, before the snapshot of version {version}: it "
+            f"has lost its newest part, or comes from an older backup. {RESTORE_ADVICE}"
         )
     return snapshot
 

@@ -165,7 +165,7 @@ class Store:
         }
 
     def close(self, graph: "LiveGraph | None" = None) -> None:
-        """Release the directory. Given the graph, snapshot it first, so that the next start replays nothing."""
+        """Release the directory. Given the graph, snapshot it, so that the next start replays nothing."""
         try:
             if graph is not None:
                 self.snapshot(graph)

@@ -1,0 +1,92 @@
+"""A full check of a data directory that changes nothing in it."""
+
+from collections.abc import Callable
+from contextlib import closing
+
+from streamcore.errors import StreamcoreError
+from streamcore.graph.live import LiveGraph
+from streamcore.service.storage import recovery
+from streamcore.service.storage.contents import Head, read_snapshot
+from streamcore.service.storage.directory import Directory
+from streamcore.service.storage.errors import Damaged, StorageError
+from streamcore.service.storage.log import Log
+
+Report = Callable[[str], None]
+
+
+def audit(path: str, report: Report) -> None:
+    """Report what the directory holds, line by line. Raises unless every part of it is sound."""
+    directory = Directory(path)
+    try:
+        if not directory.path.is_dir():
+            raise StorageError(f"{path} is not a directory")
+        directory.lock(writing=False)
+        if directory.log.exists():
+            with closing(Log(directory.log, writing=False)) as log:
+                recovery.require_layout(directory)
+                _audit_state(directory, log, report)
+            return
+        recovery.require_layout(directory)
+        if not directory.backup.exists():
+            raise StorageError(f"{path} holds no streamcore state: it has no {directory.log.name}")
+        backup = read_snapshot(directory.backup)
+        report(f"{directory.backup.name}: sound, and restored at the next start")
+        _audit_graph(
+            _empty_graph(backup.head).restored(backup.columns, backup.head.truss), backup.head, report
+        )
+    except OSError as error:
+        raise StorageError(f"cannot read {error.filename or path}: {error.strerror}") from error
+    finally:
+        directory.unlock()
+
+
+def _audit_state(directory: Directory, log: Log, report: Report) -> None:
+    head, versions = log.head(), directory.snapshot_versions()
+    faults = []
+
+    def check(name: str, action: Callable[..., object], *arguments: object) -> None:
+        try:
+            action(*arguments)
+            report(f"{name}: sound")
+        except Damaged as error:
+            faults.append(str(error))
+            report(f"{name}: DAMAGED")
+
+    for version in reversed(versions):
+        check(directory.snapshot(version).name, recovery.snapshot_of, directory, version, head)
+    first = log.first_version() or head.version + 1
+    if len(versions) > 1:  # the older snapshot is of use only with every batch since
+        first = min(first, versions[1] + 1)
+    batches = range(first, head.version + 1)
+    check(f"{directory.log.name} ({len(batches):,} batches)", _audit_log, log, batches)
+    _audit_graph(recovery.recover(directory, log, head, _empty_graph(head)).graph, head, report)
+    if faults:
+        raise Damaged(
+            f"{directory.path} still restores version {head.version} in full, so start the daemon, then "
+            f"take a new backup. But {'; and '.join(faults)}"
+        )
+
+
+def _audit_log(log: Log, versions: range) -> None:
+    log.check()
+    for version in versions:
+        log.entry(version)
+
+
+def _audit_graph(graph: LiveGraph, head: Head, report: Report) -> None:
+    engine = graph.engine
+    report(
+        f"version {engine.version}: {engine.vertex_count:,} vertices, {engine.edge_count:,} edges, "
+        f"{graph.status()['edge_ids']:,} edge ids, highest core {engine.max_core}"
+    )
+    truss = "--truss" if head.truss else "no --truss"
+    report(f"options: {recovery.window_options(head.window, head.min_count)}, {truss}")
+    try:
+        engine.verify()
+    except (AssertionError, StreamcoreError) as error:
+        raise StorageError(f"the restored graph differs from a computation from scratch: {error}") from error
+    report("numbers and communities equal a computation from scratch")
+
+
+def _empty_graph(head: Head) -> LiveGraph:
+    return LiveGraph(truss=head.truss, window=head.window, min_count=head.min_count)
