@@ -7,7 +7,6 @@ from typing import Any
 
 from msgspec import Struct, field
 
-from streamcore.config.demo import DemoConfig
 from streamcore.config.files import FileConfig
 from streamcore.config.kafka import KafkaConfig
 from streamcore.config.loader import load
@@ -28,7 +27,6 @@ class Config(Struct, kw_only=True, forbid_unknown_fields=True):
     kafka: KafkaConfig = field(default_factory=KafkaConfig)
     messages: MessageConfig = field(default_factory=MessageConfig)
     file: FileConfig = field(default_factory=FileConfig)
-    demo: DemoConfig = field(default_factory=DemoConfig)
     limits: Limits = field(default_factory=Limits)
     log: LogConfig = field(default_factory=LogConfig)
 

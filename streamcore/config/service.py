@@ -44,7 +44,6 @@ class GraphConfig(Struct, kw_only=True, forbid_unknown_fields=True):
     truss: bool = False
     nucleus: bool = False
     nucleus_interval: Duration = Duration(10)
-    initial_graph: str | None = None
 
     def __post_init__(self) -> None:
         if self.nucleus_interval <= 0:
@@ -70,7 +69,7 @@ class Limits(Struct, kw_only=True, forbid_unknown_fields=True):
     """Characters in a vertex id or an edge id."""
     query_vertices: Count = 100_000
     page_size: Count = 100_000
-    paged_rows: Count = 50_000_000
+    paged_rows: Count = 20_000_000
     """Rows of all the answers that are kept so that their cursors go on working."""
     subscribers: Count = 256
     feed_history: Count = 1_000_000
