@@ -1,0 +1,146 @@
+"""The bounded queue between those who bring events and the writer, and the thread that drains a source."""
+
+import threading
+import time
+from collections import deque
+from concurrent.futures import Future
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from streamcore.config.service import BatchConfig
+from streamcore.events import EventBatch
+from streamcore.plugins import Checkpoint, Delivery, Reject, Source
+from streamcore.service.answers import Refusal
+
+_POLL_SECONDS = 0.1
+_QUEUED_BATCHES = 2
+_QUEUED_DELIVERIES = 1024
+
+
+class Receipt(NamedTuple):
+    version: int
+    applied: int
+    ignored: int
+
+
+@dataclass(slots=True)
+class Work:
+    """What becomes one batch: one request, so that its counts are its own, or deliveries from the sources."""
+
+    events: EventBatch
+    checkpoints: dict[str, Checkpoint] = field(default_factory=dict)
+    rejects: list[Reject] = field(default_factory=list)
+    reply: Future[Receipt] | None = None
+
+
+class Intake:
+    """Requests and sources take turns. A source waits while the queue is full; requests are bounded by HTTP."""
+
+    def __init__(self, config: BatchConfig) -> None:
+        self._config = config
+        self._changed = threading.Condition(threading.Lock())
+        self._requests: deque[Work] = deque()
+        self._deliveries: deque[tuple[str, Delivery, float]] = deque()
+        self._queued_events = 0
+        self._held: Work | None = None
+        self._retry_at = 0.0
+        self._requests_turn = True
+        self.closed = False
+
+    @property
+    def idle(self) -> bool:
+        """Whether nothing from a source is waiting."""
+        return not self._deliveries and self._held is None
+
+    def submit(self, events: EventBatch) -> Future[Receipt]:
+        reply: Future[Receipt] = Future()
+        # A caller that gives up must not cancel a batch that may already be in the log.
+        reply.set_running_or_notify_cancel()
+        with self._changed:
+            if self.closed:
+                raise _stopping()
+            self._requests.append(Work(events, reply=reply))
+            self._changed.notify_all()
+        return reply
+
+    def drain(self, name: str, source: Source, checkpoint: Checkpoint | None) -> None:
+        """Poll the source until the intake closes."""
+        source.open(checkpoint)
+        while not self.closed:
+            if (delivery := source.poll(self._config.max_events, _POLL_SECONDS)) is not None:
+                self.deliver(name, delivery)
+
+    def deliver(self, name: str, delivery: Delivery) -> None:
+        with self._changed:
+            self._deliveries.append((name, delivery, time.monotonic()))
+            self._queued_events += len(delivery.events)
+            self._changed.notify_all()
+            self._changed.wait_for(self._has_room)
+
+    def take(self, timeout: float) -> Work | None:
+        """The next batch, once it is full or its first event has waited long enough. None if there is none."""
+        deadline = time.monotonic() + timeout
+        with self._changed:
+            while not self.closed:
+                now, due = time.monotonic(), self._sources_due()
+                sources_ready = due is not None and due <= now
+                if self._requests and (self._requests_turn or not sources_ready):
+                    self._requests_turn = False
+                    return self._requests.popleft()
+                if sources_ready:
+                    self._requests_turn = True
+                    return self._gather()
+                if due is None and now >= deadline:
+                    break
+                self._changed.wait((deadline if due is None else due) - now)
+        return None
+
+    def hold(self, work: Work, seconds: float) -> None:
+        """Offer the sources' batch again after a pause, ahead of all that they delivered since."""
+        with self._changed:
+            self._held, self._retry_at = work, time.monotonic() + seconds
+
+    def close(self) -> None:
+        """What is still queued is dropped: it was never acknowledged, so its sender still has it."""
+        with self._changed:
+            self.closed = True
+            self._changed.notify_all()
+            while self._requests:
+                if reply := self._requests.popleft().reply:
+                    reply.set_exception(_stopping())
+
+    def _has_room(self) -> bool:
+        few_events = self._queued_events < _QUEUED_BATCHES * self._config.max_events
+        return self.closed or (few_events and len(self._deliveries) < _QUEUED_DELIVERIES)
+
+    def _sources_due(self) -> float | None:
+        if self._held is not None:
+            return self._retry_at
+        if not self._deliveries:
+            return None
+        if self._queued_events >= self._config.max_events or not self._has_room():
+            return 0.0
+        return self._deliveries[0][2] + self._config.max_delay
+
+    def _gather(self) -> Work:
+        if self._held is not None:
+            held, self._held = self._held, None
+            return held
+        work, parts, count = Work(EventBatch.empty()), [], 0
+        while self._deliveries:
+            name, delivery, _ = self._deliveries[0]
+            if count and count + len(delivery.events) > self._config.max_events:
+                break
+            self._deliveries.popleft()
+            count += len(delivery.events)
+            parts.append(delivery.events)
+            work.checkpoints[name] = delivery.checkpoint
+            work.rejects += delivery.rejects
+        self._queued_events -= count
+        self._changed.notify_all()
+        work.events = EventBatch.concat(parts)
+        return work
+
+
+def _stopping() -> Refusal:
+    return Refusal(503, "the daemon is stopping and applied none of these events: send them again later")

@@ -1,0 +1,142 @@
+"""What /metrics shows. docs/metrics.md describes each metric."""
+
+import platform
+import threading
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import prometheus_client
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from streamcore import __version__
+from streamcore.community import HAPPENINGS, Kind
+
+if TYPE_CHECKING:
+    from streamcore.graph.changes import Changes
+
+Status = dict[str, Any]
+
+_SECONDS = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
+_COUNTS = (1, 3, 10, 30, 100, 300, 1e3, 3e3, 1e4, 3e4, 1e5, 1e6, 1e7)
+
+prometheus_client.disable_created_metrics()
+
+
+class Metrics:
+    def __init__(self, algorithm: str, kinds: tuple[Kind, ...], status: Callable[[], Status]) -> None:
+        self.rejected = 0
+        self._rejecting = threading.Lock()
+        self._registry = CollectorRegistry()
+        self._registry.register(_FromStatus(status))
+        ProcessCollector(registry=self._registry)
+        build = self._add(Gauge, "build_info", "The running version.", "version", "python", "algorithm")
+        build.labels(__version__, platform.python_version(), algorithm).set(1)
+
+        self._batches = self._add(Counter, "batches", "Batches published.")
+        self._batch_events = self._add(Histogram, "batch_events", "Events in a batch.", buckets=_COUNTS)
+        self._dirty = self._add(Histogram, "dirty_cells", "Cells that a repair touched.", buckets=_COUNTS)
+        self._fresh_peels = self._add(Counter, "fresh_peels", "Batches finished with a full peel.")
+        self._stage = self._series(Histogram, "stage_seconds", "Time per batch.", "stage", buckets=_SECONDS)
+        self._promotions = self._series(Counter, "promotions", "Core or truss numbers that rose.", "kind")
+        self._demotions = self._series(Counter, "demotions", "Core or truss numbers that fell.", "kind")
+        self._communities = self._series(
+            Counter, "community_events", "Communities born, ended, merged and split.", "kind", "event"
+        )
+        self._requests = self._series(Counter, "http_requests", "Answers sent.", "route", "code")
+        self._latency = self._series(
+            Histogram, "http_request_seconds", "Time until an answer begins.", "route", buckets=_SECONDS
+        )
+        # A series that exists from the start lets rate() see its first rise.
+        for kind in set(kinds) - {"nucleus"}:
+            self._promotions(kind)
+            self._demotions(kind)
+            for happening in HAPPENINGS:
+                self._communities(kind, happening)
+
+    def stage(self, name: str, seconds: float) -> None:
+        self._stage(name).observe(seconds)
+
+    def batch(self, changes: "Changes") -> None:
+        stats = changes.stats
+        self._batches.inc()
+        self._batch_events.observe(changes.applied + changes.ignored)
+        self._dirty.observe(stats.dirty_cells)
+        self._fresh_peels.inc(stats.fresh_peels)
+        self._promotions("core").inc(stats.promotions)
+        self._demotions("core").inc(stats.demotions)
+        if stats.truss_promotions or stats.truss_demotions:
+            self._promotions("truss").inc(stats.truss_promotions)
+            self._demotions("truss").inc(stats.truss_demotions)
+        for labels, count in stats.communities.items():
+            self._communities(*labels).inc(count)
+        for step, seconds in stats.seconds.items():
+            self.stage(f"apply_{step}", seconds)
+
+    def reject(self, count: int) -> None:
+        with self._rejecting:
+            self.rejected += count
+
+    def request(self, route: str, code: int, seconds: float) -> None:
+        self._requests(route, code).inc()
+        self._latency(route).observe(seconds)
+
+    def render(self) -> bytes:
+        return prometheus_client.generate_latest(self._registry)
+
+    def _add(self, kind: Any, name: str, meaning: str, *labels: str, **options: Any) -> Any:
+        return kind(f"streamcore_{name}", meaning, labels, registry=self._registry, **options)
+
+    def _series(self, *definition: Any, **options: Any) -> Callable[..., Any]:
+        """A function from label values to their series, quicker than the library's own."""
+        return cache(self._add(*definition, **options).labels)
+
+
+class _FromStatus(Collector):
+    """The metrics that /v1/status also shows, read from it so that the two cannot disagree."""
+
+    def __init__(self, status: Callable[[], Status]) -> None:
+        self._status = status
+
+    def collect(self) -> Iterator[Metric]:
+        status = self._status()
+        sources, sinks, feed = status["sources"], status["sinks"], status["feed"]
+        events = CounterMetricFamily("streamcore_events", "Events by outcome.", labels=["outcome"])
+        for outcome, count in status["events"].items():
+            events.add_metric([outcome], count)
+        yield events
+        yield CounterMetricFamily("streamcore_feed_dropped", "Slow subscribers dropped.", feed["dropped"])
+        yield _gauge("feed_subscribers", "Open change streams.", feed["subscribers"])
+        yield _gauge("ready", "1 once compiled and caught up.", status["ready"])
+        yield _gauge("intake_stopped", "1 while events are held back.", status["intake_problem"] is not None)
+        if not status["started"]:
+            return  # a size of 0 before the state is restored would look like a collapse and a sudden rise
+        yield _gauge("vertices", "Vertices with an edge.", status["vertices"])
+        yield _gauge("edges", "Edges in the graph.", status["edges"])
+        yield _gauge("max_core", "The highest core number.", status["max_core"])
+        yield _gauge("graph_version", "The version that queries see.", status["version"])
+        yield _gauge_each("source", "up", "1 while the source is connected.", sources, "connected")
+        yield _gauge_each("source", "lag", "Messages that are not yet visible.", sources, "lag")
+        yield _gauge_each("sink", "up", "1 while the sink is connected.", sinks, "connected")
+        yield _gauge_each("sink", "backlog", "Batches waiting for the sink.", sinks, "backlog")
+        if nuclei := status["nuclei"]:
+            yield _gauge("nucleus_age_seconds", "How far nucleus answers are behind.", nuclei["age_seconds"])
+        if storage := status["storage"]:
+            yield _gauge("unsnapshotted_batches", "Batches to replay.", storage["unsnapshotted_batches"])
+            yield _gauge("unsnapshotted_seconds", "Age of the oldest.", storage["unsnapshotted_seconds"])
+            if storage["snapshot_time"] is not None:
+                yield _gauge("snapshot_timestamp_seconds", "The newest snapshot.", storage["snapshot_time"])
+
+
+def _gauge(name: str, meaning: str, value: float) -> Metric:
+    return GaugeMetricFamily(f"streamcore_{name}", meaning, value)
+
+
+def _gauge_each(label: str, name: str, meaning: str, parts: dict[str, Status], field: str) -> Metric:
+    family = GaugeMetricFamily(f"streamcore_{label}_{name}", meaning, labels=[label])
+    for part, status in parts.items():
+        if status[field] is not None:
+            family.add_metric([part], status[field])
+    return family

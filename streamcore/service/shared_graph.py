@@ -1,0 +1,148 @@
+"""The graph behind its one lock, as the writer, the query threads and the event loop share it."""
+
+import asyncio
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+
+from streamcore.community import Kind
+from streamcore.errors import InputError
+from streamcore.service.answers import Refusal
+
+if TYPE_CHECKING:
+    from streamcore.events import EventBatch
+    from streamcore.graph.changes import Changes
+    from streamcore.graph.engine import Engine
+    from streamcore.graph.index import CommunityIndex
+    from streamcore.graph.live import LiveGraph
+    from streamcore.service.nucleus_refresh import NucleusRefresher
+
+Answer = TypeVar("Answer")
+
+
+class Summary(NamedTuple):
+    """The newest version's size, and totals since the process started. Replaced whole, so it needs no lock."""
+
+    version: int = 0
+    vertices: int = 0
+    edges: int = 0
+    max_core: int = 0
+    applied: int = 0
+    ignored: int = 0
+    promotions: int = 0
+    demotions: int = 0
+
+
+class SharedGraph:
+    """A batch is applied under the lock, so whoever holds it sees one whole version."""
+
+    live: "LiveGraph"
+
+    def __init__(self, kinds: tuple[Kind, ...]) -> None:
+        self.kinds = kinds
+        self.summary = Summary()
+        self.nuclei: NucleusRefresher | None = None
+        self._lock = threading.Lock()
+        self._next_in_line = threading.Lock()
+        self._quick_reads: deque[tuple[Callable[[Engine], Any], asyncio.Future[Any]]] = deque()
+        self._loop: asyncio.AbstractEventLoop | None = None
+        self._damaged = False
+
+    def open(self, live: "LiveGraph") -> None:
+        self.live = live
+        engine = live.engine
+        self.summary = Summary(engine.version, engine.vertex_count, engine.edge_count, engine.max_core)
+
+    @contextmanager
+    def hold(self) -> Iterator["Engine"]:
+        """Take the lock, on any thread but the event loop's."""
+        # Locks are not fair. Without the second, a busy writer could retake the first before a waiter wakes.
+        with self._next_in_line:
+            self._lock.acquire()
+        try:
+            yield self._engine()
+        finally:
+            self._release()
+
+    @contextmanager
+    def index(self, kind: Kind) -> Iterator["CommunityIndex"]:
+        """The communities of an enabled kind, which stay as they are until the block ends."""
+        self.require(kind)
+        if kind == "nucleus" and self.nuclei is not None:
+            yield self.nuclei.index()
+        else:
+            with self.hold() as engine:
+                yield engine.index(kind)
+
+    def require(self, kind: Kind) -> None:
+        if kind not in self.kinds:
+            raise InputError(f"this daemon keeps no {kind} numbers: start it with --{kind} (graph.{kind})")
+
+    async def read_quickly(self, read: Callable[["Engine"], Answer]) -> Answer:
+        """Run a read of a few microseconds from the event loop, which must never wait for the lock.
+
+        If the lock is taken, its holder runs the read before it lets go. That costs no thread switch, and
+        the read waits for one batch at most.
+        """
+        if self._lock.acquire(blocking=False):
+            try:
+                return read(self._engine())
+            finally:
+                self._release()
+        self._loop = asyncio.get_running_loop()
+        answer: asyncio.Future[Answer] = self._loop.create_future()
+        self._quick_reads.append((read, answer))
+        self._serve_if_free()
+        return await answer
+
+    def apply(self, batch: "EventBatch") -> "Changes":
+        with self.hold() as engine:
+            try:
+                changes = self.live.apply(batch)
+            except BaseException:
+                self._damaged = True
+                raise
+            before = self.summary
+            self.summary = Summary(
+                engine.version,
+                engine.vertex_count,
+                engine.edge_count,
+                engine.max_core,
+                before.applied + changes.applied,
+                before.ignored + changes.ignored,
+                before.promotions + changes.stats.promotions,
+                before.demotions + changes.stats.demotions,
+            )
+        return changes
+
+    def _engine(self) -> "Engine":
+        if self._damaged:
+            raise Refusal(503, "a batch failed half-way and the daemon is stopping: see its log")
+        return self.live.engine
+
+    def _serve_if_free(self) -> None:
+        if self._lock.acquire(blocking=False):
+            self._release()
+
+    def _release(self) -> None:
+        # Only the reads that wait now, so that a flood of queries cannot keep the writer here.
+        results = [self._run(*self._quick_reads.popleft()) for _ in range(len(self._quick_reads))]
+        self._lock.release()
+        if (results or self._quick_reads) and self._loop is not None:
+            with suppress(RuntimeError):  # the loop has closed
+                self._loop.call_soon_threadsafe(self._deliver, results)
+
+    def _run(self, read: Callable[["Engine"], Any], answer: asyncio.Future[Any]) -> tuple[Any, ...]:
+        try:
+            return answer, answer.set_result, read(self._engine())
+        except Exception as error:
+            return answer, answer.set_exception, error
+
+    def _deliver(self, results: list[tuple[Any, ...]]) -> None:
+        for answer, settle, outcome in results:
+            if not answer.cancelled():
+                settle(outcome)
+        if self._quick_reads:
+            self._serve_if_free()
