@@ -88,22 +88,28 @@ def append(links: Links, face: int, apex: int, cell: int) -> None:
 
 
 @step
-def bisect(links: Links, face: int, apex: int) -> Any:
-    """The last slot of a link, which is not empty, whose apex is at most `apex`; failing that, the first."""
-    link = links.of[np.uint64(face)]
-    slot, length = np.uint64(link.start), np.uint64(link.length)
+def bisect(values: Slots, first: Any, end: Any, value: int) -> Any:
+    """The last position from `first` to `end` whose value is at most `value`; failing that, `first`."""
+    position, length = np.uint64(first), np.uint64(end - first)
     while length > 1:
         half = length >> np.uint64(1)
-        slot = slot + half if links.apex[slot + half] <= apex else slot
+        position = position + half if values[position + half] <= value else position
         length -= half
-    return slot
+    return position
 
 
 @step
-def remove_from_link(links: Links, face: int, slot: Any) -> bool:
+def slot_of(links: Links, face: int, apex: int) -> Any:
+    """Where `apex` is in a link, if it is there at all. The link is not empty."""
+    first, end = slots_of(links, face)
+    return bisect(links.apex, first, end, apex)
+
+
+@step
+def remove_from_link(links: Links, face: int, apex: int) -> bool:
     """Returns whether the link was packed, which voids its marks."""
     link = links.of[np.uint64(face)]
-    links.cell[slot] = 0
+    links.cell[slot_of(links, face, apex)] = 0
     link.removed += 1
     if link.removed * _ENTRIES_PER_REMOVED <= link.length:
         return False
@@ -118,45 +124,44 @@ def remove_from_link(links: Links, face: int, slot: Any) -> bool:
 
 
 @step
-def mark(links: Links, marks: Marks, face: int) -> None:
-    marks.face = face
-    first, end = slots_of(links, face)
-    for slot in range(first, end):
-        marks.slot[links.apex[slot]] = slot
+def prepare(links: Links, marks: Marks, face: int, searches: int) -> None:
+    """Mark a link, unless that many bisections are cheaper."""
+    if marks.face != face and links.of[np.uint64(face)].length <= _MARKS_PER_BISECTION * searches:
+        marks.face = face
+        first, end = slots_of(links, face)
+        for slot in range(first, end):
+            marks.slot[links.apex[slot]] = slot
 
 
 @step
-def mark_if_it_pays(links: Links, marks: Marks, face: int, searches: int) -> bool:
-    if marks.face != face and links.of[face].length <= _MARKS_PER_BISECTION * searches:
-        mark(links, marks, face)
-    return marks.face == face
+def cell_with(links: Links, marks: Marks, face: int, apex: int) -> int:
+    """The cell that `apex` makes with `face`, or 0 if there is none or it is removed."""
+    slot = np.uint64(marks.slot[np.uint64(apex)]) if marks.face == face else slot_of(links, face, apex)
+    link = links.of[np.uint64(face)]
+    return links.cell[slot] * ((np.uint32(slot - link.start) < link.length) & (links.apex[slot] == apex))
 
 
 @step
 def intersect(links: Links, marks: Marks, first: Any, end: Any, face: int, own: Slots, other: Slots) -> int:
-    """Find the apexes in slots `first` to `end` that are also in the link of `face`, and are removed in neither.
+    """Find the apexes in slots `first` to `end` that the link of `face` has too. Removed ones do not count.
 
     Returns their number, with their slots in `own` and the cells they make with `face` in `other`.
     """
-    found = 0
-    if mark_if_it_pays(links, marks, face, np.int64(end - first)):
-        start, length = links.of[face].start, links.of[face].length
-        for slot in range(first, end):
-            own[np.uint64(found)] = slot
-            found += np.uint32(marks.slot[links.apex[slot]] - start) < length
-        for position in range(found):
-            other[position] = marks.slot[links.apex[own[position]]]
-    else:
-        for slot in range(first, end):
-            own[found], other[found] = slot, bisect(links, face, links.apex[slot])
-            found += 1
+    prepare(links, marks, face, np.int64(end - first))
+    start, length = links.of[face].start, links.of[face].length
+    is_unmarked = marks.face != face
+    candidates = 0
+    for slot in range(first, end):
+        own[np.uint64(candidates)] = slot
+        candidates += is_unmarked | (np.uint32(marks.slot[links.apex[slot]] - start) < length)
 
-    kept = 0
-    for position in range(found):
-        slot, match = own[position], other[position]
-        own[np.uint64(kept)], other[np.uint64(kept)] = slot, links.cell[match]
-        kept += (links.apex[slot] == links.apex[match]) & (links.cell[slot] != 0) & (links.cell[match] != 0)
-    return kept
+    found = 0
+    for position in range(candidates):
+        slot = own[position]
+        cell = cell_with(links, marks, face, links.apex[slot])
+        own[np.uint64(found)], other[np.uint64(found)] = slot, cell
+        found += (cell != 0) & (links.cell[slot] != 0)
+    return found
 
 
 def count_supports(links: Links, stage: str, run: Run) -> Int32s:

@@ -92,7 +92,7 @@ def _begin_next_level(peel: Peel) -> None:
 
 @step
 def weaken(peel: Peel, others: Slots, count: int) -> None:
-    """Take one s-clique from each of `others[:count]`, and use that array up. The first loop has no branch."""
+    """Take one s-clique from each of `others[:count]`, an array that is used up."""
     level, leader, stacked = peel.level, peel.leader, peel.stack_size
     strangers = 0
     for position in range(count):

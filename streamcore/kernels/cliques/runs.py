@@ -6,6 +6,10 @@ from concurrent.futures import ThreadPoolExecutor
 from queue import SimpleQueue
 from typing import NamedTuple, TypeVar
 
+import numpy as np
+
+from streamcore.kernels.jit import Int64s
+
 Scratch = TypeVar("Scratch")
 
 _PIECES = 64
@@ -52,6 +56,14 @@ class Run(NamedTuple):
                 self.progress(stage, done, total)
         finally:
             pool.shutdown(cancel_futures=True)
+
+    def offsets(self, size: int, counts: Int64s) -> Int64s:
+        """Reserve the cliques counted for each item. Returns the number of each item's first, from 1."""
+        self.reserve(size, int(counts.sum()))
+        return np.cumsum(counts) - counts + 1
+
+
+PLAIN_RUN = Run()
 
 
 def _usable_cores() -> int:
