@@ -43,7 +43,7 @@ def _cell(text: str, escape: bool) -> str:
 
 def _values(column: Any) -> list[Any]:
     if isinstance(column, pa.Array | pa.ChunkedArray):
-        return column.to_pylist()
+        return column.to_pylist() if column.null_count else column.to_numpy(zero_copy_only=False).tolist()
     return column.tolist() if isinstance(column, np.ndarray) else list(column)
 
 
@@ -65,12 +65,6 @@ def csv_rows(columns: Sequence[Any], escape: bool = True) -> bytes:
         return b""
     rows = zip(*(_cells(column, escape) for column in columns), strict=True)
     return ("\n".join(map(",".join, rows)) + "\n").encode()
-
-
-def table_of(header: Sequence[str], columns: Sequence[Any]) -> pa.Table:
-    """A table from NumPy arrays, and from lists of ids, which become text."""
-    arrays = [pa.array(map(spell, c), pa.string()) if isinstance(c, list) else pa.array(c) for c in columns]
-    return pa.table(arrays, names=list(header))
 
 
 def output_format(out: str | os.PathLike[str] | None, chosen: str | None = None) -> str:

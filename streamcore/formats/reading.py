@@ -1,0 +1,73 @@
+"""What the readers of all file formats share: their settings, their result and their report."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamcore.config import Limits
+from streamcore.config.files import FileConfig
+from streamcore.config.messages import MessageConfig
+from streamcore.errors import InputError
+from streamcore.events import EventBatch
+
+
+class BadRow(NamedTuple):
+    position: int
+    place: str
+    reason: str
+
+
+def bad_line(number: int, reason: str) -> BadRow:
+    return BadRow(number, f"line {number}", reason)
+
+
+@dataclass(frozen=True, slots=True)
+class Chunk:
+    """A stretch of a file. Positions (lines, rows or items, from 1) never fall, nor recur in a later chunk."""
+
+    events: EventBatch
+    positions: NDArray[np.int64]
+    bad: list[BadRow]
+
+
+@dataclass
+class Report:
+    """What was detected in a file, and how much of it became events."""
+
+    name: str
+    detected: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    events: int = 0
+    ignored: Counter[str] = field(default_factory=Counter)
+
+    def reset(self) -> None:
+        self.detected, self.notes, self.events, self.ignored = [], [], 0, Counter()
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def lines(self) -> list[str]:
+        kinds = ", ".join(f"{count:,} {kind}" for kind, count in self.ignored.items() if count)
+        totals = f"{self.events:,} events read, {self.ignored.total():,} rows ignored"
+        lines = [", ".join(self.detected) or "empty", *self.notes, f"{totals} ({kinds})" if kinds else totals]
+        return [f"{self.name}: {line}" for line in lines]
+
+
+@dataclass(frozen=True)
+class Reading:
+    options: FileConfig
+    messages: MessageConfig
+    limits: Limits
+    report: Report
+    times: bool
+    """Whether event times are wanted."""
+    block_size: int
+    after: int
+    """The caller has everything up to this position, so a reader may pass over it."""
+
+    def error(self, reason: str, line: int | None = None) -> InputError:
+        return InputError(f"{self.report.name}{'' if line is None else f', line {line}'}: {reason}")
