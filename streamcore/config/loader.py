@@ -73,6 +73,11 @@ def load(
     return _build(root, "", given)
 
 
+def setting_of(name: str, value: object) -> str:
+    """The key that a flag or a short variable sets. A change-capture format holds for every source."""
+    return "messages.format" if name == "format" and value in ("debezium", "neo4j") else SHORT_NAMES[name]
+
+
 def setting_names(section: type[msgspec.Struct], prefix: str = "") -> Iterator[str]:
     for field in msgspec.structs.fields(section):
         if _is_section(field.type):
@@ -116,7 +121,7 @@ def _suggest_key(key: str, keys: list[str]) -> str:
 
 def _from_environment(environ: Mapping[str, str], keys: list[str]) -> dict[str, Entry]:
     variables = {key.replace(".", "_").upper(): key for key in keys}
-    variables |= {name.upper(): key for name, key in SHORT_NAMES.items() if key in keys}
+    variables |= {n.upper(): setting_of(n, environ.get(PREFIX + n.upper())) for n in SHORT_NAMES}
     for name in {name.removeprefix(PREFIX) for name in environ if name.startswith(PREFIX)}:
         # Only a near miss is reported: Kubernetes sets STREAMCORE_PORT and others for a service of this name.
         known = name in variables or name in _READ_ELSEWHERE

@@ -3,20 +3,14 @@
 No scalar is typed here. The setting's own type decides later, so a topic named `no` or `007` stays what it is.
 """
 
-import codecs
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import yaml
 
 from streamcore.errors import InputError
+from streamcore.formats.encoding import decode_text
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _MAX_VALUES = 10_000
 """Aliases can make a small file stand for a huge or endless one."""
 
@@ -41,27 +35,6 @@ def read_yaml(path: Path) -> Entry:
     except OSError as error:
         raise InputError(f"cannot read the configuration {path}: {error.strerror}") from None
     return parse_yaml(decode_text(data, str(path)), str(path))
-
-
-def decode_text(data: bytes, name: str) -> str:
-    """UTF-8, UTF-16 or UTF-32, the encodings of YAML. A code page cannot be told from another."""
-    encoding = next((encoding for mark, encoding in _MARKS.items() if data.startswith(mark)), None)
-    if encoding is None:
-        # Without a mark, the zero bytes of the first character tell the encoding.
-        zeros = tuple(byte == 0 for byte in data[:4])
-        encoding = {
-            (True, True, True, False): "utf-32-be",
-            (False, True, True, True): "utf-32-le",
-            (True, False, True, False): "utf-16-be",
-            (False, True, False, True): "utf-16-le",
-        }.get(zeros, "utf-8-sig")  # type: ignore[arg-type]
-    if encoding != "utf-8-sig":
-        try:
-            return data.decode(encoding)
-        except UnicodeDecodeError:
-            raise InputError(f"{name} is not valid {encoding.upper()}; save it as UTF-8") from None
-    # Bytes of a code page are kept as a marker, which is harmless in a comment and refused in a value.
-    return data.decode(encoding, errors="replace")
 
 
 def parse_yaml(text: str, name: str) -> Entry:
@@ -93,8 +66,6 @@ class _Walk:
             return Entry([self.entry(item, item) for item in node.value], origin)
         if isinstance(node, yaml.MappingNode):
             return Entry(self._mapping(node), origin)
-        if "\ufffd" in node.value:
-            raise InputError(f"{origin}: the text is not UTF-8; save the file as UTF-8")
         return Entry(None if node.tag.endswith(":null") else node.value, origin)
 
     def _mapping(self, node: yaml.MappingNode) -> dict[str, Entry]:

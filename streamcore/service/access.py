@@ -8,8 +8,8 @@ from pathlib import Path
 
 from streamcore.config.service import HttpConfig
 from streamcore.config.values import Secret
-from streamcore.config.yaml_file import decode_text
 from streamcore.errors import InputError
+from streamcore.formats.encoding import decode_text
 from streamcore.service.answers import Refusal
 
 _PROBES = ("/-/healthy", "/-/ready")
@@ -28,7 +28,9 @@ class Access:
             raise InputError("http.read_token equals http.token, so it could write: give it its own value")
 
     def check_address(self, address: str) -> None:
-        if not (ipaddress.ip_address(address).is_loopback or self.has_token or self._config.allow_unauthenticated):
+        if not (
+            ipaddress.ip_address(address).is_loopback or self.has_token or self._config.allow_unauthenticated
+        ):
             raise InputError(
                 f"{self._config.listen} can be reached from other machines, and no token is set: set "
                 "STREAMCORE_TOKEN, or pass --allow-unauthenticated to let anyone there read and write the graph"
@@ -63,14 +65,17 @@ class Access:
         # A page whose own name is made to resolve to this machine (DNS rebinding) sends that name.
         if (name := _host_name(host)) not in self._hosts and not _is_address(name):
             raise Refusal(
-                403, f"a daemon without a token does not answer to {name!r}: add that name to http.allowed_hosts"
+                403,
+                f"a daemon without a token does not answer to {name!r}: add that name to http.allowed_hosts",
             )
         origin = headers.get(b"origin")
         foreign_origin = origin is not None and origin.decode("latin-1").lower().partition("://")[2] != host
         foreign_site = headers.get(b"sec-fetch-site", b"none") not in (b"none", b"same-origin")
         followed_link = headers.get(b"sec-fetch-dest") == b"document" and origin is None
         if foreign_origin or (foreign_site and not (public and followed_link)):
-            raise Refusal(403, "a page of another origin may not use this daemon: open the daemon's own address")
+            raise Refusal(
+                403, "a page of another origin may not use this daemon: open the daemon's own address"
+            )
 
 
 @lru_cache(maxsize=64)

@@ -92,7 +92,9 @@ class Feed:
         if version + 1 < self._oldest:
             raise Refusal(410, f"the changes after version {version} are no longer kept: {_RESYNC}")
         if self.status()["subscribers"] >= self._limits.subscribers:
-            raise Refusal(429, f"limits.subscribers is {self._limits.subscribers}: close a stream or raise it")
+            raise Refusal(
+                429, f"limits.subscribers is {self._limits.subscribers}: close a stream or raise it"
+            )
         subscription = Subscription(wanted, version, place)
         self._subscriptions.add(subscription)
         return subscription

@@ -34,7 +34,9 @@ class Filter(NamedTuple):
 
 def frames(state_id: str, changes: "Changes", wanted: Filter, after: Place) -> Iterator[bytes]:
     prefix, held = f"id: {state_id}-{changes.version}".encode(), None
-    for section, (name, rows) in enumerate((("core", _cores), ("truss", _trusses), ("community", _communities))):
+    for section, (name, rows) in enumerate(
+        (("core", _cores), ("truss", _trusses), ("community", _communities))
+    ):
         if name not in wanted.types or section < after[0]:
             continue
         head = {"type": name, "version": changes.version}

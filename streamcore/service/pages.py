@@ -45,7 +45,9 @@ class Pages:
 
     def find(self, query: tuple[Hashable, ...], version: int) -> Answer | None:
         with self._lock:
-            return next((a for a in self._answers.values() if a.version == version and a.query == query), None)
+            return next(
+                (a for a in self._answers.values() if a.version == version and a.query == query), None
+            )
 
     def page(self, answer: Answer, start: int, limit: int) -> Page:
         stop = start + limit

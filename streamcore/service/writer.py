@@ -116,7 +116,9 @@ class Writer:
                 raise BadEvent(*bad[0])
             events, origin = work.events, " and ".join(work.checkpoints)
             for row, reason in bad:
-                work.rejects.append(Reject(f"the edge {events.u[row]} - {events.v[row]} from {origin}", reason))
+                work.rejects.append(
+                    Reject(f"the edge {events.u[row]} - {events.v[row]} from {origin}", reason)
+                )
             work.events = events.take(np.delete(np.arange(len(events)), [row for row, _ in bad]))
         self._metrics.stage("screen", perf_counter() - started)
 

@@ -1,0 +1,177 @@
+"""`streamcore query`: ask a running daemon. Tables go to standard output, and their version to standard error."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import click
+
+from streamcore.cli.remote import connected, print_json, remote_options
+from streamcore.client.connection import Connection
+from streamcore.community import KINDS
+from streamcore.terminal import printable
+
+Row = dict[str, Any]
+
+_COMMUNITY = ("id", "k", "parent", "vertex_count", "edge_count", "density")
+_DASHES = "Put -- before ids that begin with a dash."
+
+_kind = click.option("--kind", type=click.Choice(KINDS), default="core", show_default=True)
+_limit = click.option("--limit", type=click.IntRange(1), default=10, show_default=True, metavar="N")
+_vertices = click.argument("vertices", nargs=-1, required=True, metavar="VERTEX...")
+
+
+@click.group("query")
+@remote_options
+def command(**flags: Any) -> None:
+    """Ask a running daemon."""
+
+
+@command.command()
+@connected
+def status(connection: Connection, as_json: bool) -> None:
+    """The graph's size, event counts, lag and any problem."""
+    answer = connection.get("/v1/status")
+    if as_json:
+        return print_json(answer)
+    _print_rows(list(_flatten(answer, "")), numbers_right=False)
+
+
+@command.command(epilog=_DASHES)
+@_vertices
+@connected
+def core(connection: Connection, as_json: bool, vertices: Sequence[str]) -> None:
+    """The core numbers of some vertices."""
+    answer = connection.post("/v1/core", {"vertices": vertices})
+    _show(answer, as_json, ("vertex", "core"), answer["cores"].items())
+
+
+@command.command(epilog=_DASHES)
+@click.argument("u")
+@click.argument("v")
+@connected
+def truss(connection: Connection, as_json: bool, u: str, v: str) -> None:
+    """The truss number of an edge."""
+    answer = connection.get("/v1/truss", u=u, v=v)
+    _show(answer, as_json, ("u", "v", "truss"), [(u, v, answer["truss"])])
+
+
+@command.command()
+@_limit
+@connected
+def top(connection: Connection, as_json: bool, limit: int) -> None:
+    """The vertices with the highest core numbers."""
+    answer = connection.get("/v1/top", limit=limit)
+    _show_records(answer, as_json, ("vertex", "core"), answer["top"])
+
+
+@command.command()
+@connected
+def shells(connection: Connection, as_json: bool) -> None:
+    """How many vertices have each core number."""
+    answer = connection.get("/v1/shells")
+    _show(answer, as_json, ("core", "vertices"), sorted((int(k), n) for k, n in answer["shells"].items()))
+
+
+@command.command(epilog=_DASHES)
+@_vertices
+@_kind
+@click.option(
+    "-k", "--k", default="max", show_default=True, metavar="N|max|any", help="The level to look at."
+)
+@connected
+def community(connection: Connection, as_json: bool, vertices: Sequence[str], kind: str, k: str) -> None:
+    """The communities that hold all of some vertices."""
+    answer = connection.get("/v1/communities", vertex=vertices, kind=kind, k=k)
+    _show_records(answer, as_json, _COMMUNITY, answer["communities"])
+
+
+@command.command()
+@_kind
+@click.option("--min-k", type=click.IntRange(0), metavar="K")
+@click.option("--min-vertices", type=click.IntRange(0), metavar="N")
+@connected
+def hierarchy(connection: Connection, as_json: bool, **filters: Any) -> None:
+    """Every community, parents first."""
+    answer = _all_pages(connection, "/v1/hierarchy", "communities", filters)
+    _show_records(answer, as_json, _COMMUNITY, answer["communities"])
+
+
+@command.command()
+@click.argument("id", type=click.IntRange(0))
+@_kind
+@click.option("--edges", is_flag=True, help="List its edges, not its vertices.")
+@connected
+def members(connection: Connection, as_json: bool, edges: bool, **community: Any) -> None:
+    """The members of the community with this id."""
+    parameters = community | {"what": "edges" if edges else "vertices"}
+    answer = _all_pages(connection, "/v1/members", "members", parameters)
+    rows = answer["members"] if edges else zip(answer["members"])
+    _show(answer, as_json, ("u", "v") if edges else ("vertex",), rows)
+
+
+@command.command()
+@_limit
+@connected
+def anomalies(connection: Connection, as_json: bool, limit: int) -> None:
+    """Vertices whose degree and core number disagree."""
+    answer = connection.get("/v1/anomalies", limit=limit)
+    _show_records(answer, as_json, ("vertex", "score", "core", "degree", "pattern"), answer["anomalies"])
+
+
+@command.command()
+@_limit
+@connected
+def spreaders(connection: Connection, as_json: bool, limit: int) -> None:
+    """The most central vertices of the innermost core."""
+    answer = connection.get("/v1/spreaders", limit=limit)
+    _show_records(answer, as_json, ("vertex", "score", "core"), answer["spreaders"])
+
+
+@command.command()
+@connected
+def densest(connection: Connection, as_json: bool) -> None:
+    """The core community with the most edges per vertex."""
+    answer = connection.get("/v1/densest")
+    _show_records(answer, as_json, _COMMUNITY, filter(None, [answer["community"]]))
+
+
+def _all_pages(connection: Connection, path: str, field: str, parameters: Row) -> Row:
+    pages = list(connection.pages(path, **parameters))
+    return {"version": pages[0]["version"], field: [row for page in pages for row in page[field]]}
+
+
+def _show_records(answer: Row, as_json: bool, header: Sequence[str], records: Iterable[Row]) -> None:
+    _show(answer, as_json, header, ([record[name] for name in header] for record in records))
+
+
+def _show(answer: Row, as_json: bool, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    if as_json:
+        return print_json(answer)
+    _print_rows([header, *rows])
+    click.echo(f"as of version {answer['version']}", err=True)
+
+
+def _print_rows(rows: list[Sequence[Any]], numbers_right: bool = True) -> None:
+    columns = []
+    for values in zip(*rows, strict=True):
+        cells = list(map(_cell, values))
+        numeric = numbers_right and any(isinstance(value, int | float) for value in values)
+        width = min(max(map(len, cells)), 48)
+        columns.append([cell.rjust(width) if numeric else cell.ljust(width) for cell in cells])
+    click.echo("\n".join("  ".join(cells).rstrip() for cells in zip(*columns, strict=True)))
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{value:.4f}"
+    return "-" if value is None else printable(str(value))
+
+
+def _flatten(document: Row, prefix: str) -> Iterator[tuple[str, Any]]:
+    for name, value in document.items():
+        if isinstance(value, dict):
+            yield from _flatten(value, f"{prefix}{name}.")
+        elif value is not None or name == "lag":
+            yield prefix + name, " ".join(map(str, value)) if isinstance(value, list) else value

@@ -1,0 +1,73 @@
+"""What the commands that talk to a daemon share: how to reach it, and how to print what it says."""
+
+import json
+import os
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+import click
+
+from streamcore.client import DEFAULT_URL
+from streamcore.client.connection import Connection, Refused
+from streamcore.errors import InputError, StreamcoreError
+from streamcore.formats.encoding import decode_text
+
+_OPTIONS = (
+    click.option(
+        "--url", envvar="STREAMCORE_URL", metavar="URL", help=f"The daemon; {DEFAULT_URL} by default."
+    ),
+    click.option("--token-file", type=click.File("rb"), help="Its token; or set STREAMCORE_TOKEN."),
+    click.option(
+        "--ca-file", envvar="STREAMCORE_CA_FILE", metavar="FILE", help="Its certificate's authority."
+    ),
+    click.option("--json", "as_json", is_flag=True, default=None, help="Print JSON."),
+)
+
+
+def remote_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    for option in reversed(_OPTIONS):
+        command = option(command)
+    return command
+
+
+def connected(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the flags, and call `command(connection, as_json, ...)`. They may also stand before a subcommand."""
+
+    @remote_options
+    @wraps(command)
+    def with_connection(**flags: Any) -> None:
+        context = click.get_current_context()
+        outer = context.parent.params if context.parent else {}
+
+        def take(name: str) -> Any:
+            typed = context.get_parameter_source(name) == click.core.ParameterSource.COMMANDLINE
+            value = flags.pop(name)
+            return value if typed else outer.get(name) or value
+
+        url, token_file, ca_file, as_json = map(take, ("url", "token_file", "ca_file", "as_json"))
+        connection = Connection(url or DEFAULT_URL, _token(token_file), ca_file, timeout=None)
+        try:
+            command(connection, bool(as_json), **flags)
+        except Refused as error:
+            if error.status != 401:
+                raise
+            raise StreamcoreError(
+                f"{connection.url} wants its token in STREAMCORE_TOKEN or --token-file"
+            ) from None
+        finally:
+            connection.close()
+
+    return with_connection
+
+
+def print_json(document: object) -> None:
+    click.echo(json.dumps(document))
+
+
+def _token(file: Any) -> str | None:
+    if file is None:
+        return os.environ.get("STREAMCORE_TOKEN") or os.environ.get("STREAMCORE_READ_TOKEN")
+    if not (token := decode_text(file.read(), file.name).strip()):
+        raise InputError(f"{file.name} holds no token")
+    return token

@@ -1,0 +1,53 @@
+"""`streamcore watch`: print a daemon's changes as they happen."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+import click
+
+from streamcore.cli.remote import connected, print_json
+from streamcore.client.connection import Connection
+from streamcore.client.watch import Change, CoreChange, TrussChange, Watch
+from streamcore.terminal import printable
+from streamcore.vertices import spell
+
+_CELLS = {"core": "vertices", "truss": "edges", "nucleus": "triangles"}
+_RELATIONS = {"merged": "into", "split": "from"}
+
+
+@click.command("watch")
+@click.option("--min-k", type=click.IntRange(0), metavar="K", help="Only changes to or from K and above.")
+@click.option("--vertex", multiple=True, metavar="ID", help="Only this vertex and its edges; repeatable.")
+@click.option("--type", multiple=True, type=click.Choice(["core", "truss", "community"]), help="Repeatable.")
+@click.option("--since", type=click.IntRange(0), metavar="VERSION", help="Start after this version.")
+@click.option("--after", metavar="POSITION", help="Start behind a `position` that --json printed.")
+@click.option(
+    "--retry", type=click.FloatRange(0), default=60, metavar="SECONDS", help="How long to reconnect; 60."
+)
+@connected
+def command(
+    connection: Connection,
+    as_json: bool,
+    after: str | None,
+    retry: float,
+    **filters: int | Sequence[str] | None,
+) -> None:
+    """Follow a running daemon's changes, one a line, until interrupted."""
+    with Watch(connection, filters, after, retry) as changes, suppress(KeyboardInterrupt):
+        click.echo(f"Watching {connection.url}", err=True)
+        for change in changes:
+            if as_json:
+                fields = change._asdict()
+                ids = {name: spell(fields[name]) for name in ("vertex", "u", "v") if name in fields}
+                print_json({"type": change.type} | fields | ids | {"position": changes.position})
+            else:
+                click.echo(f"v{change.version}  {change.type:<9}  {printable(_describe(change))}")
+
+
+def _describe(change: Change) -> str:
+    if isinstance(change, CoreChange):
+        return f"{spell(change.vertex)}: {change.old} -> {change.new}"
+    if isinstance(change, TrussChange):
+        return f"{spell(change.u)} - {spell(change.v)}: {change.old} -> {change.new}"
+    relation = f" {_RELATIONS[change.event]} {change.other}" if change.event in _RELATIONS else ""
+    return f"{change.kind} {change.id} {change.event}{relation}: k={change.k}, {change.size} {_CELLS[change.kind]}"

@@ -1,0 +1,204 @@
+"""`Client`: the queries of `StreamGraph`, asked of a daemon over HTTP."""
+
+from collections.abc import Iterable, Iterator
+from numbers import Integral
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
+
+import msgspec
+
+from streamcore.client.connection import Connection, Refused, Unreachable
+from streamcore.client.watch import CommunityChange, CoreChange, TrussChange, Watch
+from streamcore.community import Community, Kind
+from streamcore.errors import InputError
+from streamcore.vertices import Vertex, canonical, sort_key, spell
+
+if TYPE_CHECKING:
+    from streamcore.graph.analytics import Anomaly, Spreader
+
+__all__ = ["Client", "CommunityChange", "CoreChange", "Receipt", "Refused", "TrussChange", "Unreachable"]
+
+DEFAULT_URL = "http://127.0.0.1:8470"
+
+_OPS = {1: "insert", -1: "delete"}
+
+
+class Receipt(NamedTuple):
+    """The version in which the events are visible, and how many of them changed something."""
+
+    version: int
+    applied: int
+    ignored: int
+
+
+class Client:
+    """Each call's answer reflects one version. Threads may share a client."""
+
+    def __init__(
+        self,
+        url: str = DEFAULT_URL,
+        token: str | None = None,
+        *,
+        ca_file: str | None = None,
+        timeout: float | None = 300,
+    ) -> None:
+        self._connection = Connection(url, token, ca_file, timeout)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def insert(self, u: Vertex, v: Vertex, ts: float | None = None) -> Receipt:
+        return self.apply([u], [v], 1, None if ts is None else [ts])
+
+    def delete(self, u: Vertex, v: Vertex, ts: float | None = None) -> Receipt:
+        return self.apply([u], [v], -1, None if ts is None else [ts])
+
+    def apply(self, u: Iterable[Vertex], v: Iterable[Vertex], op: Any = None, ts: Any = None) -> Receipt:
+        """Apply one batch. `op` is +1 or -1, for each event or for all; `ts` is each event's Unix time."""
+        columns: dict[str, list[Any]] = {"u": _spelled(u), "v": _spelled(v)}
+        ops = [op] * len(columns["u"]) if isinstance(op, Integral) else op
+        if ops is not None:
+            columns["op"] = list(map(_OPS.get, _plain(ops)))
+            if None in columns["op"]:
+                raise InputError(f"event {columns['op'].index(None) + 1}: op must be +1 or -1")
+        if ts is not None:
+            columns["ts"] = _plain(ts)
+        lengths = {name: len(column) for name, column in columns.items()}
+        if len(set(lengths.values())) > 1:
+            raise InputError(f"the columns must have one length, and have {lengths}")
+        events = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+        return _record(Receipt, self._connection.post("/v1/events", events))
+
+    def status(self) -> dict[str, Any]:
+        return self._connection.get("/v1/status")
+
+    @property
+    def version(self) -> int:
+        return self.status()["version"]
+
+    @property
+    def vertex_count(self) -> int:
+        return self.status()["vertices"]
+
+    @property
+    def edge_count(self) -> int:
+        return self.status()["edges"]
+
+    @property
+    def max_core(self) -> int:
+        return self.status()["max_core"]
+
+    def core(self, vertex: Vertex) -> int:
+        (core,) = self._connection.get("/v1/core", vertex=_spelled([vertex]))["cores"].values()
+        return core
+
+    def cores(self, vertices: Iterable[Vertex] | None = None) -> dict[Vertex, int]:
+        """The core numbers of the given vertices, or of all."""
+        if vertices is None:
+            return {canonical(row["vertex"]): row["core"] for row in self._export("core")}
+        cores = self._connection.post("/v1/core", {"vertices": _spelled(vertices)})["cores"]
+        return {canonical(vertex): core for vertex, core in cores.items()}
+
+    def truss(self, u: Vertex, v: Vertex) -> int:
+        return self._connection.get("/v1/truss", u=_spelled([u]), v=_spelled([v]))["truss"]
+
+    def trusses(self) -> dict[tuple[Vertex, Vertex], int]:
+        return {_edge(row["u"], row["v"]): row["truss"] for row in self._export("truss")}
+
+    def shells(self) -> dict[int, int]:
+        return {int(k): count for k, count in self._connection.get("/v1/shells")["shells"].items()}
+
+    def top(self, limit: int = 10) -> list[tuple[Vertex, int]]:
+        rows = self._connection.get("/v1/top", limit=limit)["top"]
+        return [(canonical(row["vertex"]), row["core"]) for row in rows]
+
+    def hierarchy(self, kind: Kind = "core", min_k: int = 0, min_vertices: int = 0) -> list[Community]:
+        pages = self._connection.pages("/v1/hierarchy", kind=kind, min_k=min_k, min_vertices=min_vertices)
+        return [_record(Community, row) for page in pages for row in page["communities"]]
+
+    def communities(
+        self, vertices: Vertex | Iterable[Vertex], kind: Kind = "core", k: int | Literal["max", "any"] = "max"
+    ) -> list[Community]:
+        answer = self._connection.get("/v1/communities", vertex=_spelled(vertices), kind=kind, k=k)
+        return [_record(Community, row) for row in answer["communities"]]
+
+    def members(self, community: Community | CommunityChange) -> list[Vertex]:
+        """The vertices that the community with this id has now."""
+        return list(map(canonical, self._members(community, "vertices")))
+
+    def member_edges(self, community: Community | CommunityChange) -> list[tuple[Vertex, Vertex]]:
+        return [_edge(u, v) for u, v in self._members(community, "edges")]
+
+    def anomalies(self, limit: int = 10) -> list["Anomaly"]:
+        from streamcore.graph.analytics import Anomaly  # brings NumPy
+
+        return [
+            _record(Anomaly, row) for row in self._connection.get("/v1/anomalies", limit=limit)["anomalies"]
+        ]
+
+    def spreaders(self, limit: int = 10) -> list["Spreader"]:
+        from streamcore.graph.analytics import Spreader
+
+        return [
+            _record(Spreader, row) for row in self._connection.get("/v1/spreaders", limit=limit)["spreaders"]
+        ]
+
+    def densest(self) -> Community | None:
+        found = self._connection.get("/v1/densest")["community"]
+        return found and _record(Community, found)
+
+    def watch(
+        self,
+        min_k: int = 0,
+        vertices: Vertex | Iterable[Vertex] = (),
+        types: str | Iterable[str] = (),
+        *,
+        since: int | None = None,
+        after: str | None = None,
+        retry: float = 60,
+    ) -> Watch:
+        """Changes from now on, from the version after `since`, or from behind an earlier watch's `position`.
+
+        A lost connection is retried for `retry` seconds. If changes would be missed, this raises `Refused`.
+        """
+        filters = {"min_k": min_k, "vertex": _spelled(vertices), "type": _spelled(types), "since": since}
+        return Watch(self._connection, filters, after, retry)
+
+    def _members(self, community: Community | CommunityChange, what: str) -> Iterator[Any]:
+        for page in self._connection.pages("/v1/members", kind=community.kind, id=community.id, what=what):
+            yield from page["members"]
+
+    def _export(self, kind: str) -> Iterator[dict[str, Any]]:
+        with self._connection.stream("/v1/export", {"kind": kind, "format": "jsonl"}) as response:
+            decoder, rest = msgspec.json.Decoder(), b""
+            for chunk in response.iter_bytes():
+                lines, _, rest = (rest + chunk).rpartition(b"\n")
+                yield from decoder.decode_lines(lines)
+
+
+def _plain(column: Any) -> list[Any]:
+    return column.tolist() if hasattr(column, "tolist") else list(column)
+
+
+def _spelled(vertices: Any) -> list[str]:
+    """One id or many, as text."""
+    spelled = []
+    for vertex in [vertices] if isinstance(vertices, str | Integral) else _plain(vertices):
+        if isinstance(vertex, bool) or not isinstance(vertex, str | int | Integral):
+            raise InputError(f"a vertex id is text or an integer, and {vertex!r} is neither")
+        spelled.append(str(vertex) if isinstance(vertex, str) else spell(int(vertex)))
+    return spelled
+
+
+def _edge(u: str, v: str) -> tuple[Vertex, Vertex]:
+    first, second = sorted((canonical(u), canonical(v)), key=sort_key)
+    return first, second
+
+
+def _record(kind: Any, row: dict[str, Any]) -> Any:
+    return kind(*(canonical(row[name]) if name == "vertex" else row[name] for name in kind._fields))

@@ -1,0 +1,123 @@
+"""Requests to one daemon, with every failure turned into an error that says what to do."""
+
+import ipaddress
+import ssl
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import httpx
+import msgspec
+
+from streamcore.errors import InputError, StreamcoreError
+
+
+class Unreachable(StreamcoreError, ConnectionError):
+    """No whole answer came. A write may or may not have taken effect, and sending it again is harmless."""
+
+
+class Refused(StreamcoreError):
+    """The daemon answered with an error."""
+
+    def __init__(self, status: int, reason: str) -> None:
+        super().__init__(reason)
+        self.status = status
+
+
+class _BadInput(Refused, InputError):
+    """A mistake for which `StreamGraph` raises an `InputError` too."""
+
+
+class Connection:
+    def __init__(self, url: str, token: str | None, ca_file: str | None, timeout: float | None) -> None:
+        try:
+            address = httpx.URL(url if "://" in url else f"http://{url}")
+        except httpx.InvalidURL:
+            address = httpx.URL()
+        if address.scheme not in ("http", "https") or not address.host:
+            raise InputError("the daemon's address must be like http://127.0.0.1:8470")
+        token = (token or "").strip()
+        if not (token.isascii() and token.isprintable()):
+            raise InputError("a token is one line of ASCII text")
+        self.url = f"{address.scheme}://{address.netloc.decode()}"
+        self._http = httpx.Client(
+            base_url=address,
+            headers={"Authorization": f"Bearer {token}"} if token else {},
+            verify=_trust(address.scheme, ca_file),
+            timeout=httpx.Timeout(timeout, connect=10),
+            trust_env=not _is_local(address.host),  # a proxy cannot reach this machine's loopback
+        )
+
+    def get(self, path: str, **parameters: Any) -> dict[str, Any]:
+        with self.stream(path, parameters) as response:
+            return self._document(response)
+
+    def post(self, path: str, body: object) -> dict[str, Any]:
+        try:
+            content = msgspec.json.encode(body)
+        except UnicodeEncodeError:
+            raise InputError("a vertex id is not valid Unicode") from None
+        headers = {"Content-Type": "application/json"}
+        with self.stream(path, {}, method="POST", content=content, headers=headers) as response:
+            return self._document(response)
+
+    def pages(self, path: str, **parameters: Any) -> Iterator[dict[str, Any]]:
+        """Each page of one answer. All have one version."""
+        yield (page := self.get(path, **parameters))
+        while page["next"]:
+            yield (page := self.get(path, **parameters, cursor=page["next"]))
+
+    @contextmanager
+    def stream(
+        self, path: str, parameters: Mapping[str, Any], method: str = "GET", **options: Any
+    ) -> Iterator[httpx.Response]:
+        given = {name: value for name, value in parameters.items() if value is not None}
+        try:
+            with self._http.stream(method, path, params=given, **options) as response:
+                if not response.is_success:
+                    kind = _BadInput if response.status_code in (400, 404, 413) else Refused
+                    raise kind(response.status_code, self._reason(response))
+                yield response
+        except httpx.TransportError as error:
+            advice = "Is `streamcore serve` running there?"
+            if "CERTIFICATE_VERIFY_FAILED" in str(error):
+                advice = "Name its certificate's authority with --ca-file (ca_file)."
+            raise Unreachable(
+                f"no answer from {self.url}: {str(error) or 'it timed out'}. {advice}"
+            ) from error
+        except httpx.InvalidURL:
+            raise InputError("the query is too long for an address: name fewer vertices") from None
+        except UnicodeEncodeError:
+            raise InputError("a vertex id is not valid Unicode") from None
+
+    def close(self) -> None:
+        self._http.close()
+
+    def _document(self, response: httpx.Response) -> dict[str, Any]:
+        try:
+            return msgspec.json.decode(response.read(), type=dict)
+        except msgspec.DecodeError:
+            reason = (
+                f"{self.url} answered {response.status_code}, and not as streamcore does: check the address"
+            )
+            raise Refused(response.status_code, reason) from None
+
+    def _reason(self, response: httpx.Response) -> str:
+        return str(self._document(response).get("error", f"{self.url} answered {response.status_code}"))
+
+
+def _trust(scheme: str, ca_file: str | None) -> ssl.SSLContext:
+    if scheme == "http":
+        return ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)  # never used, so spare it loading the authorities
+    try:
+        return ssl.create_default_context(cafile=ca_file)
+    except OSError as error:
+        raise InputError(f"cannot read the certificates in {ca_file}: {error.strerror}") from None
+
+
+def _is_local(host: str) -> bool:
+    try:
+        address = ipaddress.ip_address(host)
+    except ValueError:
+        return host == "localhost"
+    return address.is_loopback or address.is_unspecified

@@ -1,0 +1,115 @@
+"""Follows the change feed, and picks it up again where it broke off."""
+
+import time
+from collections.abc import Generator, Iterator
+from typing import Any, NamedTuple, Self
+
+import msgspec
+
+from streamcore.client.connection import Connection, Refused, Unreachable
+from streamcore.community import Happening, Kind
+from streamcore.vertices import Vertex, canonical
+
+_SILENCE_SECONDS = 30
+"""The daemon sends something every five seconds, so this much silence is a dead connection."""
+_PAUSE_SECONDS = 0.25
+
+
+class CoreChange(NamedTuple):
+    version: int
+    vertex: Vertex
+    old: int
+    new: int
+    type: str = "core"
+
+
+class TrussChange(NamedTuple):
+    version: int
+    u: Vertex
+    v: Vertex
+    old: int
+    new: int
+    type: str = "truss"
+
+
+class CommunityChange(NamedTuple):
+    version: int
+    kind: Kind
+    event: Happening
+    id: int
+    k: int
+    size: int
+    other: int | None
+    type: str = "community"
+
+
+Change = CoreChange | TrussChange | CommunityChange
+
+_TYPES: dict[str, Any] = {"core": CoreChange, "truss": TrussChange, "community": CommunityChange}
+
+
+class Watch:
+    """An endless iterator of changes, subscribed from the moment it is made. It skips none without an error."""
+
+    def __init__(
+        self, connection: Connection, filters: dict[str, Any], after: str | None, retry: float
+    ) -> None:
+        self.position = after
+        """Pass this as `after` to go on behind the last change that was returned."""
+        self._connection, self._filters, self._retry = connection, filters, retry
+        self._changes = self._follow()
+        next(self._changes)
+
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> Change:
+        while (change := next(self._changes)) is None:
+            pass
+        return change
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._changes.close()
+
+    def _follow(self) -> Generator[Change | None, None, None]:
+        give_up_at = None
+        while True:
+            try:
+                for change in self._one_stream():
+                    yield change
+                    give_up_at = time.monotonic() + self._retry
+                raise Unreachable(f"{self._connection.url} ended the stream")
+            except (Unreachable, Refused) as error:
+                passing = isinstance(error, Unreachable) or error.status in (502, 503, 504)
+                if not passing or give_up_at is None or time.monotonic() >= give_up_at:
+                    raise
+            time.sleep(_PAUSE_SECONDS)
+
+    def _one_stream(self) -> Iterator[Change | None]:
+        """None stands for a frame that only moves the position."""
+        options: dict[str, Any] = {"timeout": _SILENCE_SECONDS}
+        options["headers"] = {"Last-Event-ID": self.position} if self.position else {}
+        with self._connection.stream("/v1/changes", self._filters, **options) as response:
+            frame: dict[str, str] = {}
+            for line in response.iter_lines():
+                if line:
+                    name, _, frame[name] = line.partition(": ")
+                    continue
+                data = msgspec.json.decode(frame.get("data", "{}"))
+                if frame.get("event") == "dropped":
+                    raise Refused(410, data["error"])
+                self.position, frame = frame.get("id", self.position), {}
+                yield _change(data)
+
+
+def _change(data: dict[str, Any]) -> Change | None:
+    """A newer daemon may send types and fields that this client does not know."""
+    if (kind := _TYPES.get(data.get("type", ""))) is None:
+        return None
+    return kind(*(canonical(data[f]) if f in ("vertex", "u", "v") else data[f] for f in kind._fields))

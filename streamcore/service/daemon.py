@@ -1,0 +1,262 @@
+"""The daemon: puts the parts together, starts them in order and stops them in the reverse order."""
+
+import atexit
+import gc
+import logging
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, closing
+from dataclasses import asdict
+from functools import partial
+from typing import Any
+
+from streamcore import __version__
+from streamcore.community import KINDS
+from streamcore.config import Config
+from streamcore.errors import StreamcoreError
+from streamcore.plugins import Sink, Snapshot, Source, factories
+from streamcore.service import analytics_routes, community_routes, event_routes, explorer, number_routes
+from streamcore.service.access import Access
+from streamcore.service.app import Gate, create_app, operations_router
+from streamcore.service.feed import Feed
+from streamcore.service.intake import Intake
+from streamcore.service.loading import load_graph, load_initial_graph
+from streamcore.service.metrics import Metrics, Status
+from streamcore.service.pages import Pages
+from streamcore.service.server import HttpServer
+from streamcore.service.shared_graph import SharedGraph
+from streamcore.service.storage import Store
+from streamcore.service.writer import Writer
+from streamcore.vertices import sort_key
+
+logger = logging.getLogger(__name__)
+
+_SWITCH_SECONDS = 0.0005
+"""How long a thread waits for the interpreter before it asks for it. A query waits so several times over."""
+_CHORE_SECONDS = 0.1
+_SOURCE_GRACE_SECONDS = 10
+
+
+class Daemon:
+    """Sources and sinks come from the entry points unless they are given."""
+
+    def __init__(
+        self,
+        config: Config,
+        sources: Mapping[str, Source] | None = None,
+        sinks: Mapping[str, Sink] | None = None,
+    ) -> None:
+        self.started = threading.Event()
+        """Set once queries are answered."""
+        self._config = config
+        self._stopping, self._ready = False, False
+        self._failure: BaseException | None = None
+        self._parts = ExitStack()
+        limits, access = config.limits, Access(config.http)
+        self._sources: Mapping[str, Source] = _plugins("sources", config) if sources is None else sources
+        self._sinks: Mapping[str, Sink] = _plugins("sinks", config) if sinks is None else sinks
+        self.graph = SharedGraph(KINDS[: 1 + config.graph.truss + config.graph.nucleus])
+        self._intake, self._feed, self._pages = Intake(config.batch), Feed(limits), Pages(limits.paged_rows)
+        self._metrics = Metrics(config.graph.algorithm, self.graph.kinds, self.status)
+        routers = (
+            operations_router(self.status, self._metrics),
+            number_routes.create_router(self.graph, limits),
+            event_routes.create_router(self.graph, limits, self._intake, self._feed, self._metrics),
+            community_routes.create_router(self.graph, limits, self._pages),
+            analytics_routes.create_router(self.graph, limits),
+            explorer.create_router(),
+        )
+        gate = Gate(create_app(routers), access, self.started.is_set, self._metrics)
+        self._store = Store(config.storage) if config.storage.data_dir else None
+        self._server = HttpServer(config.http, access, gate)
+        self.url = self._server.url
+
+    def run(self) -> None:
+        """Serve until `stop`, SIGTERM or SIGINT. A failure of any part stops the others and is raised here."""
+        owns_process = threading.current_thread() is threading.main_thread()
+        if owns_process:
+            signal.signal(signal.SIGTERM, self._on_signal)
+            signal.signal(signal.SIGINT, self._on_signal)
+            sys.setswitchinterval(_SWITCH_SECONDS)
+        logger.info("streamcore %s is listening on %s", __version__, self.url)
+        self._spawn("http", self._server.serve)
+        self._parts.callback(self._server.stop)
+        self._parts.callback(self._close_store)
+        starter = self._spawn("start", self._start)
+        while not self._stopping:
+            time.sleep(_CHORE_SECONDS)
+            self._check_ready()
+            self._pages.expire()
+        logger.info("Stopping")
+        starter.join(1 if owns_process else None)
+        if starter.is_alive():
+            # A compilation can be neither interrupted nor left running through the interpreter's shutdown.
+            # The stored state is safe against an exit at any moment.
+            atexit.register(os._exit, int(self._failure is not None))
+        else:
+            self._parts.close()
+        if self._failure is not None:
+            raise self._failure
+        logger.info("Stopped at version %d", self.graph.summary.version)
+
+    def stop(self) -> None:
+        self._stopping = True
+
+    def status(self) -> Status:
+        """Takes no lock. Sources are read before the graph, so a lag of 0 is never ahead of the counts."""
+        started, nuclei, store = self.started.is_set(), self.graph.nuclei, self._store
+        ready = self._check_ready()
+        sources = {name: asdict(source.status()) for name, source in self._sources.items() if started}
+        lags = [source["lag"] for source in sources.values()]
+        summary = self.graph.summary
+        return {
+            "version": summary.version,
+            "vertices": summary.vertices,
+            "edges": summary.edges,
+            "max_core": summary.max_core,
+            "lag": None if None in lags else sum(lags),
+            "started": started,
+            "ready": ready,
+            "events": {
+                "applied": summary.applied,
+                "ignored": summary.ignored,
+                "rejected": self._metrics.rejected,
+            },
+            "churn": {"promotions": summary.promotions, "demotions": summary.demotions},
+            "kinds": self.graph.kinds,
+            "algorithm": self._config.graph.algorithm,
+            "intake_problem": self._writer.problem if started else None,
+            "sources": sources,
+            "sinks": {name: sink.status() for name, sink in self._sinks.items() if started},
+            "feed": self._feed.status(),
+            "storage": store.status() if store and started else None,
+            "nuclei": {"version": nuclei.index().version, "age_seconds": nuclei.age()} if nuclei else None,
+            **(self.graph.live.status() if started else {}),
+        }
+
+    def _start(self) -> None:
+        config, store = self._config, self._store
+        self.graph.open(load_graph(config, store))
+        self._writer = Writer(
+            self.graph, self._intake, store, self._sources, self._metrics, config.limits.edges
+        )
+        writers = [self._spawn("writer", self._writer.run) for _ in range(1 if store is None else 2)]
+        try:
+            self._load_initial_graph()
+            self._start_listeners()
+            self._start_sources()
+        finally:
+            # The writer is the first to start and the first to stop: the last batch still reaches the others.
+            self._parts.callback(self._stop_writers, writers)
+        # A full collection would otherwise walk all of Numba's objects, with every thread halted.
+        gc.freeze()
+        self.started.set()
+
+    def _load_initial_graph(self) -> None:
+        if path := self._config.storage.initial_graph:
+            if self.graph.summary.version == 0:
+                load_initial_graph(path, self._config, self._intake)
+            else:
+                logger.info("The state is not empty, so the initial graph %s is not loaded again", path)
+
+    def _start_listeners(self) -> None:
+        self._feed.open(self.graph.summary.version, self._store and self._store.state_id)
+        self._parts.callback(self._feed.close)
+        listeners: list[Callable[[Any], None]] = [self._feed.publish]
+        for sink in self._sinks.values():
+            self._parts.enter_context(closing(sink)).open(self._snapshot)
+            listeners.append(sink.publish)
+        if self._config.graph.nucleus:
+            from streamcore.service.nucleus_refresh import NucleusRefresher
+
+            nuclei = NucleusRefresher(self.graph.hold, self._config.graph.nucleus_interval)
+            nuclei.warm_up()
+            nuclei.start()
+            self._parts.callback(nuclei.stop)
+            listeners.append(nuclei.note)
+            self.graph.nuclei = nuclei
+        self._writer.listeners = listeners
+
+    def _start_sources(self) -> None:
+        writer_stopped = threading.Event()
+
+        def drain(name: str, source: Source) -> None:
+            try:
+                self._intake.drain(name, source, self._store.checkpoints.get(name) if self._store else None)
+                writer_stopped.wait()  # its last batch is acknowledged to an open source
+            finally:
+                source.close()
+
+        for name, source in self._sources.items():
+            self._parts.callback(self._spawn(name, partial(drain, name, source)).join, _SOURCE_GRACE_SECONDS)
+        self._parts.callback(writer_stopped.set)
+
+    def _stop_writers(self, writers: list[threading.Thread]) -> None:
+        self._intake.close()
+        for writer in writers:
+            writer.join()
+
+    def _close_store(self) -> None:
+        if self._store is None:
+            return
+        if self._failure is None and self.started.is_set():
+            with self.graph.hold():
+                self._store.snapshot(self.graph.live)
+        self._store.close()
+
+    def _check_ready(self) -> bool:
+        """Once ready, always ready: a lost broker must not take every replica out of service at once."""
+        if (
+            not self._ready
+            and self.started.is_set()
+            and all(s.status().caught_up for s in self._sources.values())
+        ):
+            self._ready = True
+            version, vertices, edges, *_ = self.graph.summary
+            logger.info("Ready at version %d, with %d vertices and %d edges", version, vertices, edges)
+        return self._ready and not self._stopping
+
+    def _snapshot(self) -> Snapshot:
+        with self.graph.hold() as engine:
+            version, (vertices, cores) = engine.version, engine.core_table()
+            truss_table = engine.truss_table() if engine.truss else None
+            forests = [engine.index(kind).hierarchy() for kind in self.graph.kinds[:2]]
+        trusses = None
+        if truss_table is not None:
+            ends, edges, numbers = truss_table
+            pairs = zip(ends[edges[:, 0]].tolist(), ends[edges[:, 1]].tolist(), strict=True)
+            trusses = {
+                (u, v) if sort_key(u) < sort_key(v) else (v, u): k
+                for (u, v), k in zip(pairs, numbers.tolist(), strict=True)
+            }
+        communities = [community for forest in forests for community in forest]
+        return Snapshot(
+            version, dict(zip(vertices.tolist(), cores.tolist(), strict=True)), trusses, communities
+        )
+
+    def _spawn(self, name: str, work: Callable[[], None]) -> threading.Thread:
+        def supervised() -> None:
+            try:
+                work()
+            except BaseException as error:
+                if not isinstance(error, StreamcoreError):
+                    logger.exception("The %s thread failed", name)
+                    error = StreamcoreError(f"the {name} thread failed: {error!r}. The log has the details")
+                self._failure = self._failure or error
+                self.stop()
+
+        thread = threading.Thread(target=supervised, name=name, daemon=True)
+        thread.start()
+        return thread
+
+    def _on_signal(self, number: int, frame: object) -> None:
+        signal.signal(number, signal.SIG_DFL)  # a second one ends the process at once
+        self.stop()
+
+
+def _plugins(group: str, config: Config) -> dict[str, Any]:
+    return {name: made for name, create in factories(group).items() if (made := create(config)) is not None}

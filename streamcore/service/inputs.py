@@ -1,0 +1,72 @@
+"""What a request carries, checked against the limits before anything is done with it."""
+
+import asyncio
+from collections.abc import Sequence
+from urllib.parse import unquote_plus
+
+from starlette.requests import ClientDisconnect, Request
+
+from streamcore.config import Limits
+from streamcore.errors import InputError
+from streamcore.service.answers import Refusal
+
+_SILENCE_SECONDS = 30
+
+
+async def read_body(request: Request, limits: Limits) -> bytes:
+    if request.headers.get("content-encoding", "identity").lower() != "identity":
+        raise Refusal(415, "the body has a Content-Encoding: send it uncompressed")
+    announced = int(request.headers.get("content-length", 0))
+    parts, size, stream = [], 0, request.stream()
+    try:
+        while max(size, announced) <= limits.body_size:
+            async with asyncio.timeout(_SILENCE_SECONDS):
+                if (part := await anext(stream, None)) is None:
+                    return b"".join(parts)
+            parts.append(part)
+            size += len(part)
+    except (TimeoutError, ClientDisconnect):
+        raise Refusal(408, "the body stopped arriving: send the request again") from None
+    raise Refusal(
+        413, f"the body is larger than limits.body_size, {limits.body_size:,} bytes: send it in parts"
+    )
+
+
+def query_values(query: bytes, name: str) -> list[str]:
+    """Unlike the framework's parser, this refuses bytes that are no UTF-8, and does not make them another id."""
+    prefix = name + "="
+    try:
+        fields = query.decode().split("&")
+        return [unquote_plus(f[len(prefix) :], errors="strict") for f in fields if f.startswith(prefix)]
+    except UnicodeDecodeError:
+        raise InputError(f"{name} is not UTF-8: percent-encode its UTF-8 bytes") from None
+
+
+def query_vertices(
+    request: Request, limits: Limits, name: str = "vertex", required: bool = True
+) -> list[str]:
+    vertices = query_values(request.scope["query_string"], name)
+    if required and not vertices:
+        raise InputError(f"{name} is missing: add ?{name}=ID to the address")
+    check_vertices(vertices, limits)
+    return vertices
+
+
+def check_vertices(vertices: Sequence[str], limits: Limits) -> None:
+    if len(vertices) > limits.query_vertices:
+        raise InputError(
+            f"the query names {len(vertices):,} vertices, and limits.query_vertices is "
+            f"{limits.query_vertices:,}: ask in parts, or use /v1/export"
+        )
+    if "" in vertices:
+        raise InputError("a vertex id is empty")
+    if vertices and max(map(len, vertices)) > limits.id_length:
+        raise InputError(f"a vertex id is longer than limits.id_length, {limits.id_length:,} characters")
+
+
+def page_size(limit: int | None, default: int, limits: Limits) -> int:
+    if limit is None:
+        return min(default, limits.page_size)
+    if limit > limits.page_size:
+        raise InputError(f"limit is above limits.page_size, {limits.page_size:,}: ask for less")
+    return limit

@@ -1,0 +1,54 @@
+"""The slow part of a start: restoring the graph, compiling its kernels and reading the initial graph."""
+
+import logging
+from typing import TYPE_CHECKING
+
+from streamcore.config import Config
+from streamcore.errors import InputError
+from streamcore.events import EventBatch
+from streamcore.service.intake import Intake
+from streamcore.service.storage import Store
+from streamcore.service.writer import BadEvent
+
+if TYPE_CHECKING:
+    from streamcore.graph.live import LiveGraph
+
+logger = logging.getLogger(__name__)
+
+
+def load_graph(config: Config, store: Store | None) -> "LiveGraph":
+    from streamcore.graph.live import LiveGraph  # brings Numba, which /-/healthy should not wait for
+
+    window = config.window
+    live = LiveGraph(
+        config.graph.algorithm,
+        config.graph.truss,
+        window=window.length,
+        min_count=window.min_count,
+        max_future=window.max_future,
+        wall_clock=window.wall_clock,
+    )
+    logger.info("Loading the kernels. The first start compiles them, which takes up to a minute")
+    live.engine.warm_up()
+    if store is None:
+        logger.warning("No --data-dir: the state is in memory only, and is lost when the daemon stops")
+        return live
+    live = store.recover(live)
+    logger.info("%s holds version %d", config.storage.data_dir, live.engine.version)
+    return live
+
+
+def load_initial_graph(path: str, config: Config, intake: Intake) -> None:
+    """Commit the file as one batch, so that a crash leaves all of it or nothing."""
+    from streamcore.formats.files import read_edges
+
+    times = config.window.length is not None
+    edges = read_edges(path, config.file, messages=config.messages, limits=config.limits, times=times)
+    batch = EventBatch.concat(list(edges))
+    for line in edges.report.lines():
+        logger.info("%s", line)
+    try:
+        receipt = intake.submit(batch).result()
+    except BadEvent as error:
+        raise InputError(f"{path}, {error}") from None
+    logger.info("Loaded the initial graph %s: %d events applied, %d ignored", path, *receipt[1:])

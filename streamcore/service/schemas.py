@@ -1,0 +1,155 @@
+"""The shapes in /openapi.json. They only describe: answers are encoded directly, and tests compare the two."""
+
+from typing import Annotated, Any, Literal
+
+from fastapi import Query
+from pydantic import BaseModel, Field
+
+from streamcore.community import Kind
+
+MAX_NUMBER = 2**31 - 1
+
+KindParameter = Annotated[Kind, Query(description="`truss` needs --truss, and `nucleus` needs --nucleus.")]
+LimitParameter = Annotated[int | None, Query(ge=1, description="Rows, up to limits.page_size.")]
+CursorParameter = Annotated[str | None, Query(description="The `next` of the page before.")]
+LevelParameter = Annotated[int, Query(ge=0, le=MAX_NUMBER)]
+CommunityId = Annotated[int, Query(ge=0, lt=2**63)]
+
+
+class Error(BaseModel):
+    error: str = Field(description="The cause and the remedy.")
+
+
+class Versioned(BaseModel):
+    version: int = Field(description="The one version of the graph that this answer reflects.")
+
+
+class Cores(Versioned):
+    cores: dict[str, int]
+
+
+class Truss(Versioned):
+    truss: int = Field(description="0 for an absent edge, 2 for an edge in no triangle.")
+
+
+class Shells(Versioned):
+    shells: dict[str, int] = Field(description="The number of vertices with each core number.")
+
+
+class RankedVertex(BaseModel):
+    vertex: str
+    core: int
+
+
+class Top(Versioned):
+    top: list[RankedVertex]
+
+
+class Community(BaseModel):
+    kind: Kind
+    id: int
+    k: int
+    parent: int | None
+    vertex_count: int
+    edge_count: int
+    density: float
+
+
+class OneCommunity(Versioned):
+    community: Community
+
+
+class Communities(Versioned):
+    communities: list[Community]
+
+
+class Hierarchy(Communities):
+    next: str | None
+
+
+class Members(Versioned):
+    members: list[str | tuple[str, str]]
+    next: str | None
+
+
+class Receipt(Versioned):
+    applied: int
+    ignored: int
+
+
+class EventCounts(BaseModel):
+    applied: int
+    ignored: int
+    rejected: int
+
+
+class SourceStatus(BaseModel):
+    connected: bool
+    lag: int | None
+    caught_up: bool
+    positions: dict[str, int]
+    problem: str | None
+
+
+class Status(Versioned):
+    vertices: int
+    edges: int
+    max_core: int
+    lag: int | None = Field(description="Messages that exist and are not yet visible; null while unknown.")
+    ready: bool
+    events: EventCounts = Field(description="Since this process started.")
+    kinds: list[Kind]
+    intake_problem: str | None
+    sources: dict[str, SourceStatus]
+
+
+class Probe(BaseModel):
+    status: Literal["alive", "ready"]
+
+
+ERRORS: dict[int | str, dict[str, Any]] = {
+    "4XX": {"model": Error, "description": "Refused; nothing has changed."},
+    "5XX": {"model": Error, "description": "Starting or stopping (503), or no room for the events (507)."},
+}
+
+_ID = {"oneOf": [{"type": "string", "minLength": 1}, {"type": "integer"}]}
+_EVENT = {
+    "type": "object",
+    "properties": {
+        "op": {"enum": ["insert", "delete"], "default": "insert"},
+        "u": _ID,
+        "v": _ID,
+        "ts": {"oneOf": [{"type": "number"}, {"type": "string", "format": "date-time"}]},
+        "id": _ID,
+    },
+    "anyOf": [
+        {"required": ["u", "v"]},
+        {"required": ["op", "id"], "properties": {"op": {"const": "delete"}}},
+    ],
+}
+_VERTICES = {"type": "array", "items": _ID}
+
+
+def _body(description: str, schema: dict[str, Any]) -> dict[str, Any]:
+    content = {"application/json": {"schema": schema}}
+    return {"requestBody": {"required": True, "description": description, "content": content}}
+
+
+EVENTS_BODY = _body(
+    "One event, an array of events, or one event per line.",
+    {"oneOf": [_EVENT, {"type": "array", "items": _EVENT}]},
+)
+VERTICES_BODY = _body(
+    "Up to limits.query_vertices ids.",
+    {"type": "object", "properties": {"vertices": _VERTICES}, "required": ["vertices"]},
+)
+VERTEX_PARAMETER = {
+    "parameters": [
+        {
+            "name": "vertex",
+            "in": "query",
+            "required": True,
+            "schema": {"type": "array", "minItems": 1, "items": {"type": "string", "minLength": 1}},
+        }
+    ]
+}
