@@ -1,6 +1,7 @@
 """Any (r,s) decomposition. The r-cliques are a sorted table; s-cliques are listed afresh when they are needed."""
 
 from itertools import combinations
+from math import comb
 
 import numpy as np
 
@@ -36,8 +37,8 @@ def peel_any(u: Slots, v: Slots, vertex_count: int, r: int, s: int, run: Run) ->
         first_row=np.searchsorted(rows[:, 0], np.arange(vertex_count + 1)),
         subsets=np.array(list(combinations(range(s), r)), np.uint32).ravel(),
         clique=np.zeros(s, np.uint32),
-        others=np.zeros(len(list(combinations(range(s), r))), np.uint32),
-        edge_owner=np.zeros(len(u) if r == 1 and run.hierarchy else 0, np.uint32),
+        others=np.zeros(comb(s, r), np.uint32),
+        edge_owner=np.zeros(len(u) if r == 1 else 0, np.uint32),
     )
     peeling = peel_cells(space, support.astype(np.int32), np.arange(1, len(rows), dtype=np.uint32), run)
     return rows, peeling, space.edge_owner

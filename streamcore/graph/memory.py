@@ -1,0 +1,85 @@
+"""Refuse a decomposition that cannot fit, before it takes the memory."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from streamcore.errors import StreamcoreError
+
+# Peaks of resident memory, measured and rounded up.
+_BYTES_PER_ROW = 56
+_BYTES_PER_CELL = 40
+_BYTES_PER_CELL_VERTEX = 20
+_HIERARCHY_BYTES_PER_CELL = 48
+
+_MOST_SLOTS = 2**32 - 2  # kernels index a cell's vertices with 32 bits
+_CLIQUES = {1: "vertices", 2: "edges", 3: "triangles", 4: "4-cliques"}
+_CGROUPS = (
+    ("memory.max", "memory.current", "memory.stat", "inactive_file"),
+    ("memory/memory.limit_in_bytes", "memory/memory.usage_in_bytes", "memory/memory.stat", "total_inactive_file"),
+)
+
+
+class TooLargeError(StreamcoreError):
+    """A decomposition that was refused for its size."""
+
+
+class MemoryGuard:
+    """Compares each stage's estimate with the memory that was free when the run began."""
+
+    def __init__(self, r: int, s: int, hierarchy: bool) -> None:
+        self._orders, self._hierarchy = (r, s), hierarchy
+        self._available = available_bytes()
+
+    def reserve_rows(self, rows: int) -> None:
+        self._require(rows * _BYTES_PER_ROW, f"the first {rows:,} rows")
+
+    def reserve(self, size: int, count: int) -> None:
+        """`count` cliques of `size` vertices are about to be stored."""
+        what = f"{count:,} {_CLIQUES[size]}"
+        self._require(self.estimate(size, count), what)
+        if count * size > _MOST_SLOTS:
+            raise TooLargeError(f"{what} are more than the limit of {_MOST_SLOTS // size:,}. {self._remedy()}")
+
+    def estimate(self, size: int, count: int) -> int:
+        if size != self._orders[0]:
+            return count * size * _BYTES_PER_CELL_VERTEX
+        return count * (_BYTES_PER_CELL + size * _BYTES_PER_CELL_VERTEX + self._hierarchy * _HIERARCHY_BYTES_PER_CELL)
+
+    def _require(self, needed: int, what: str) -> None:
+        if needed > self._available:
+            raise TooLargeError(
+                f"the ({self._orders[0]},{self._orders[1]}) decomposition needs about {_spell(needed)} for {what}, "
+                f"and {_spell(self._available)} of memory is available. {self._remedy()}"
+            )
+
+    def _remedy(self) -> str:
+        if self._orders in ((1, 2), (2, 3)):
+            return "`streamcore decompose --memory SIZE` works on disk instead."
+        return (
+            "Use a larger machine, or only the dense part of the graph: "
+            "`streamcore decompose --kind truss --min-k K` writes that out."
+        )
+
+
+def available_bytes(root: Path = Path("/")) -> int:
+    """The least of the machine's free memory and what the container's limit leaves."""
+    limits = [2**63]
+    with suppress(AttributeError, OSError, ValueError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with suppress(OSError, ValueError, KeyError):
+        limits.append(1024 * _fields(root / "proc/meminfo")["MemAvailable:"])
+    cgroup = root / "sys/fs/cgroup"
+    for limit, usage, statistics, reclaimable in _CGROUPS:
+        with suppress(OSError, ValueError, KeyError):  # a limit of "max" is none
+            free = int((cgroup / limit).read_text()) - int((cgroup / usage).read_text())
+            limits.append(max(free, 0) + _fields(cgroup / statistics)[reclaimable])
+    return min(limits)
+
+
+def _fields(path: Path) -> dict[str, int]:
+    return {name: int(value) for name, value, *_ in map(str.split, path.read_text().splitlines())}
+
+
+def _spell(size: int) -> str:
+    return f"{size / 2**30:,.1f} GiB" if size >= 2**30 else f"{size / 2**20:,.1f} MiB"

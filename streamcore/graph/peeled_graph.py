@@ -1,0 +1,67 @@
+"""A simple graph's (r,s) decomposition, by the fastest kernel for that pair."""
+
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamcore.graph.memory import MemoryGuard, TooLargeError
+from streamcore.graph.simple_graph import SimpleGraph
+from streamcore.kernels.cliques.general import peel_any
+from streamcore.kernels.cliques.neighbours import adjacency
+from streamcore.kernels.cliques.nucleus import peel_nuclei
+from streamcore.kernels.cliques.runs import PLAIN_RUN, Run
+from streamcore.kernels.cliques.truss import peel_trusses
+from streamcore.kernels.core_peel import peel_cores
+from streamcore.kernels.fnd import Skeleton
+from streamcore.kernels.jit import Int32s, Slots
+
+
+class PeeledGraph(NamedTuple):
+    graph: SimpleGraph
+    cells: Slots
+    """A row of r ascending vertices for each r-clique. The rows are sorted, and row 0 is unused."""
+    level: Int32s
+    skeleton: Skeleton | None
+    owner: Slots | None = None
+
+    def edge_owner(self) -> Slots:
+        """For r = 1, by edge: a cell of the deepest community that has it."""
+        u, v = self.graph.u, self.graph.v
+        return np.where(self.level[u] <= self.level[v], u, v) if self.owner is None else self.owner
+
+    def edges_from(self, level: int) -> NDArray[np.uint32]:
+        """The edges of the communities of that level, as sorted rows."""
+        if self.cells.shape[1] == 1:
+            wanted = self.level[self.edge_owner()] >= level
+            return np.column_stack((self.graph.u[wanted], self.graph.v[wanted]))
+        cells = self.cells[1:][self.level[1:] >= level].astype(np.uint64)
+        pairs = combinations(range(cells.shape[1]), 2)
+        keys = np.unique(np.concatenate([cells[:, a] << 32 | cells[:, b] for a, b in pairs]))
+        return np.column_stack((keys >> 32, keys)).astype(np.uint32)
+
+
+def peel_graph(graph: SimpleGraph, r: int, s: int, run: Run = PLAIN_RUN) -> PeeledGraph:
+    """Raises `TooLargeError`, before it stores the r-cliques, if they will not fit."""
+    run = run._replace(reserve=MemoryGuard(r, s, run.hierarchy).reserve)
+    u, v, slots = graph.u, graph.v, graph.vertex_slots
+    run.reserve(2, len(u) - 1)
+    if (r, s) == (1, 2):
+        links = adjacency(u, v, slots)
+        start, degree = links.of["start"].astype(np.int64), links.of["length"].astype(np.int32)
+        cores = peel_cores(start, degree, links.apex, hierarchy=run.hierarchy)
+        vertices = np.arange(slots, dtype=np.uint32).reshape(-1, 1)
+        return PeeledGraph(graph, vertices, cores.level, cores.skeleton)
+    owner = None
+    if (r, s) == (2, 3):
+        peeling = peel_trusses(u, v, slots, run)
+        cells = np.column_stack((u, v))
+    elif (r, s) == (3, 4):
+        cells, peeling = peel_nuclei(u, v, slots, run)
+    else:
+        try:
+            cells, peeling, owner = peel_any(u, v, slots, r, s, run)
+        except OverflowError as error:
+            raise TooLargeError(f"{error}, and the limit is {2**31 - 1:,}: choose a smaller s") from None
+    return PeeledGraph(graph, cells, peeling.level, peeling.skeleton, owner if r == 1 else None)
