@@ -45,8 +45,8 @@ def decompose(
 ) -> pa.Table:
     """Decompose the graph that the events leave: a sorted row for each r-clique, or for each community.
 
-    `top` keeps the rows of that many highest values of k, and `min_k` those with at least that k. With `min_k`
-    and no `hierarchy`, the rows are the edges of that part of the graph.
+    `top` keeps the rows of that many highest values of k, and `min_k` those with at least that k. With
+    `min_k` and no `hierarchy`, the rows are the edges of that part of the graph.
     """
     r, s = parse_kind(kind)
     for option, value in ("--top", top), ("--min-k", min_k):
@@ -84,7 +84,7 @@ def _longest(texts: pa.Array) -> int:
 
 
 def _hierarchy_table(peeled: PeeledGraph, lowest: int, k_of_level_0: int) -> pa.Table:
-    """Communities are numbered by k and then by their first cell, so ids do not depend on the peeling order."""
+    """Ids follow k and then a community's first cell, so they do not depend on the peeling order."""
     assert peeled.skeleton is not None
     node, level, parent = peeled.skeleton
     first_cell = np.zeros(len(level), np.intp)

@@ -16,7 +16,12 @@ _MOST_SLOTS = 2**32 - 2  # kernels index a cell's vertices with 32 bits
 _CLIQUES = {1: "vertices", 2: "edges", 3: "triangles", 4: "4-cliques"}
 _CGROUPS = (
     ("memory.max", "memory.current", "memory.stat", "inactive_file"),
-    ("memory/memory.limit_in_bytes", "memory/memory.usage_in_bytes", "memory/memory.stat", "total_inactive_file"),
+    (
+        "memory/memory.limit_in_bytes",
+        "memory/memory.usage_in_bytes",
+        "memory/memory.stat",
+        "total_inactive_file",
+    ),
 )
 
 
@@ -39,17 +44,22 @@ class MemoryGuard:
         what = f"{count:,} {_CLIQUES[size]}"
         self._require(self.estimate(size, count), what)
         if count * size > _MOST_SLOTS:
-            raise TooLargeError(f"{what} are more than the limit of {_MOST_SLOTS // size:,}. {self._remedy()}")
+            raise TooLargeError(
+                f"{what} are more than the limit of {_MOST_SLOTS // size:,}. {self._remedy()}"
+            )
 
     def estimate(self, size: int, count: int) -> int:
         if size != self._orders[0]:
             return count * size * _BYTES_PER_CELL_VERTEX
-        return count * (_BYTES_PER_CELL + size * _BYTES_PER_CELL_VERTEX + self._hierarchy * _HIERARCHY_BYTES_PER_CELL)
+        return count * (
+            _BYTES_PER_CELL + size * _BYTES_PER_CELL_VERTEX + self._hierarchy * _HIERARCHY_BYTES_PER_CELL
+        )
 
     def _require(self, needed: int, what: str) -> None:
         if needed > self._available:
+            r, s = self._orders
             raise TooLargeError(
-                f"the ({self._orders[0]},{self._orders[1]}) decomposition needs about {_spell(needed)} for {what}, "
+                f"the ({r},{s}) decomposition needs about {_spell(needed)} for {what}, "
                 f"and {_spell(self._available)} of memory is available. {self._remedy()}"
             )
 

@@ -18,7 +18,7 @@ _SPARE_IDS = 4  # integer ids index a table directly if it is at most this many 
 
 
 class SimpleGraph(NamedTuple):
-    """Vertices are numbered from 1 in the order of their ids. Edges are sorted, u < v, after an unused 0-0."""
+    """Vertices count from 1, in the order of their table. Edges are sorted, u < v, after an unused 0-0."""
 
     u: NDArray[np.uint32]
     v: NDArray[np.uint32]
@@ -73,7 +73,9 @@ def read_graph(batches: Iterable[EventBatch], on_rows: Callable[[int], None]) ->
     return ids, graph
 
 
-def _read_plain(batches: Iterable[EventBatch], on_rows: Callable[[int], None]) -> tuple[pa.Array, SimpleGraph]:
+def _read_plain(
+    batches: Iterable[EventBatch], on_rows: Callable[[int], None]
+) -> tuple[pa.Array, SimpleGraph]:
     listed: defaultdict[Vertex, int] = defaultdict(count().__next__)
     columns: list[NDArray[Any]] = []  # u and v in turn: int64 ids, or uint32 positions in `listed`
     ops, rows = [], 0
@@ -139,12 +141,16 @@ def _number(columns: list[NDArray[np.int64]]) -> tuple[NDArray[np.int64], Iterat
 
 
 def _replay_edge_ids(ids: pa.Array, graph: SimpleGraph, batches: Iterable[EventBatch]) -> EventBatch:
-    """Continue from a graph with events that may name edge ids. Returns inserts of the edges that are left."""
+    """Continue a graph with events that may name edge ids. Returns inserts of the edges that are left."""
     vertices = [0, *map(canonical, ids.to_pylist())]
-    edges = {(vertices[a], vertices[b]) for a, b in zip(graph.u[1:].tolist(), graph.v[1:].tolist(), strict=True)}
+    edges = {
+        (vertices[a], vertices[b]) for a, b in zip(graph.u[1:].tolist(), graph.v[1:].tolist(), strict=True)
+    }
     ledger = EdgeIds()
     for batch in batches:
-        outcome = ledger.apply(batch, lambda u, v: np.array([edge in edges for edge in zip(u, v, strict=True)]))
+        outcome = ledger.apply(
+            batch, lambda u, v: np.array([edge in edges for edge in zip(u, v, strict=True)])
+        )
         edges.difference_update(outcome.edges)
         edges.update(edge for edge, is_present in outcome.edges.items() if is_present)
     return EventBatch(*edge_columns(edges), np.full(len(edges), INSERT, np.int8))

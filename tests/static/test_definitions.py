@@ -21,14 +21,18 @@ PAIRS = list(combinations(range(1, 6), 2))
 def check_against_oracle(edges, r, s):
     graph = nx.Graph(edge for edge in edges if edge[0] != edge[1])
     numbers = oracle.numbers(graph, r, s)
-    assert rows(decompose(inserts(edges), f"{r},{s}")) == sorted((*sorted(cell), k) for cell, k in numbers.items())
+    assert rows(decompose(inserts(edges), f"{r},{s}")) == sorted(
+        (*sorted(cell), k) for cell, k in numbers.items()
+    )
 
     nuclei = oracle.hierarchy(graph, r, s)
     assert parents_by_cells(edges, r, s) == {(n.k, n.cells): n.parent for n in nuclei}
 
     table = rows(decompose(inserts(edges), f"{r},{s}", hierarchy=True))
     found = {name: (k, parent, vertices, edge_count) for name, k, parent, vertices, edge_count, _ in table}
-    assert lineages(found) == lineages({n.cells: (n.k, n.parent, len(n.vertices), len(n.edges)) for n in nuclei})
+    assert lineages(found) == lineages(
+        {n.cells: (n.k, n.parent, len(n.vertices), len(n.edges)) for n in nuclei}
+    )
 
     for k in {nucleus.k for nucleus in nuclei}:
         dense = {tuple(sorted(edge)) for n in nuclei if n.k >= k for edge in n.edges}

@@ -10,7 +10,7 @@ _STEPS_PER_BISECTION = 8  # of a merge; the two take about the same time
 
 
 class Walk(State):
-    """Each depth picks one vertex from its candidates, which are adjacent to the base and to all earlier picks."""
+    """Each depth picks one of its candidates: the vertices adjacent to the base and to all earlier picks."""
 
     graph: Links
     candidates: Slots  # an ascending run for each depth, one after another
@@ -48,7 +48,7 @@ def begin(walk: Walk, rows: Slots, row: int, width: int, above: int) -> None:
 
 @step
 def advance(walk: Walk) -> tuple[int, int]:
-    """Make all picks but the last. Returns the range of `candidates` for that one; empty when none is left."""
+    """Make all picks but the last. Returns the range of `candidates` for that one, empty at the end."""
     last = len(walk.picked) - 1
     while walk.depth >= 0:
         depth = walk.depth
@@ -78,7 +78,7 @@ def count_cliques(walk: Walk) -> int:
 
 @step
 def _keep_neighbours(walk: Walk, first: int, end: int, vertex: int, target: int) -> int:
-    """Copy the candidates from `first` to `end` that are adjacent to `vertex` to `target`; returns their end."""
+    """Copy the candidates in a range that are adjacent to `vertex` to `target`. Returns the copy's end."""
     candidates, neighbours = walk.candidates, walk.graph.apex
     slot = np.int64(walk.graph.of[vertex].start)
     slot_end = slot + walk.graph.of[vertex].length

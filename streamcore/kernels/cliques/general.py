@@ -1,4 +1,4 @@
-"""Any (r,s) decomposition. The r-cliques are a sorted table; s-cliques are listed afresh when they are needed."""
+"""Any (r,s) decomposition. The r-cliques are a sorted table; s-cliques are listed when they are needed."""
 
 from itertools import combinations
 from math import comb
@@ -68,7 +68,9 @@ def _list_cliques(graph: Links, size: int, run: Run) -> Slots:
 
 
 @kernel
-def _count_extensions(walk: Walk, rows: Slots, width: int, first: int, end: int, upward: bool, counts: Int64s) -> None:
+def _count_extensions(
+    walk: Walk, rows: Slots, width: int, first: int, end: int, upward: bool, counts: Int64s
+) -> None:
     for row in range(max(first, 1), end):
         begin(walk, rows, row, width, row if upward else 0)
         counts[row] = count_cliques(walk)

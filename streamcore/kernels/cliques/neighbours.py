@@ -42,5 +42,3 @@ def _transpose(unsorted: Links, links: Links) -> None:
         first, end = slots_of(unsorted, vertex)
         for slot in range(first, end):
             append(links, unsorted.apex[slot], vertex, unsorted.cell[slot])
-
-

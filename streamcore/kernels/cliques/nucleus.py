@@ -32,7 +32,7 @@ _STICKINESS = 4  # how much longer a scan may be if it lets the marks stay
 
 
 def peel_nuclei(u: Slots, v: Slots, vertex_count: int, run: Run) -> tuple[Slots, Peeling]:
-    """The edges are sorted, with u < v, after an unused entry 0. Also returns the triangles, as sorted rows."""
+    """The edges are sorted, with u < v, after an unused entry 0. Also returns the sorted triangles."""
     sides = _list_triangles(adjacency(u, v, vertex_count), len(u), run)
     in_use = np.arange(1, len(sides), dtype=np.uint32)
     links = new_links(vertex_count, len(u), sides, in_use)
@@ -71,7 +71,9 @@ def _list_triangles(graph: Links, edge_count: int, run: Run) -> Slots:
 
 
 @kernel
-def _triangles_of_edges(lister: _Lister, first_edge: int, end_edge: int, numbers: Int64s, sides: Slots) -> None:
+def _triangles_of_edges(
+    lister: _Lister, first_edge: int, end_edge: int, numbers: Int64s, sides: Slots
+) -> None:
     """Count the triangles that start with each edge or, given room in `sides`, write them from `numbers`."""
     graph = lister.graph
     for ab in range(first_edge, end_edge):
@@ -127,7 +129,11 @@ def _remove_triangle(space: "_Triangles", peel: Peel, triangle: int) -> None:
 def _list_four_cliques(space: "_Triangles", triangle: int) -> int:
     """Returns their number, with the other triangles of each in `first`, `second` and `third`."""
     links = space.links
-    short, middle, long = face_of(links, triangle, 0), face_of(links, triangle, 1), face_of(links, triangle, 2)
+    short, middle, long = (
+        face_of(links, triangle, 0),
+        face_of(links, triangle, 1),
+        face_of(links, triangle, 2),
+    )
     if links.of[middle].length > links.of[long].length:
         middle, long = long, middle
     if links.of[short].length > links.of[middle].length:
@@ -142,7 +148,11 @@ def _list_four_cliques(space: "_Triangles", triangle: int) -> int:
     for position in range(candidates):
         slot = space.first[position]
         third = cell_with(links, space.far, long, links.apex[slot])
-        space.first[found], space.second[found], space.third[found] = links.cell[slot], space.second[position], third
+        space.first[found], space.second[found], space.third[found] = (
+            links.cell[slot],
+            space.second[position],
+            third,
+        )
         found += np.uint64(third != 0)
     return np.int64(found)  # type: ignore[return-value]
 

@@ -1,17 +1,13 @@
 """The (2,3) decomposition: edges peeled by their triangles, in O(m^1.5) up to the bisections at hubs."""
 
-import numpy as np
 
 from streamcore.kernels.cliques.links import (
     Links,
     Marks,
-    append,
-    bisect,
     count_supports,
     face_of,
     intersect,
     longest_link,
-    new_links,
     new_marks,
     remove_from_link,
     slots_of,
@@ -19,7 +15,7 @@ from streamcore.kernels.cliques.links import (
 from streamcore.kernels.cliques.neighbours import adjacency, edges_in_use
 from streamcore.kernels.cliques.peel import Peel, Peeling, peel_cells, weaken
 from streamcore.kernels.cliques.runs import PLAIN_RUN, Run
-from streamcore.kernels.jit import Slots, kernel, step
+from streamcore.kernels.jit import Slots, step
 from streamcore.kernels.state import State
 
 
