@@ -1,0 +1,63 @@
+"""Sizes as users write them, and how `--memory` is shared out."""
+
+import re
+from dataclasses import dataclass
+from math import isqrt
+
+from streamcore.errors import InputError
+
+_UNITS = {"": 1, "K": 2**10, "M": 2**20, "G": 2**30, "T": 2**40}
+_SIZE = re.compile(r"([0-9]{1,20}(?:\.[0-9]+)?) *(?:([KMGT])I?)?B?", re.ASCII | re.IGNORECASE)
+
+LEAST_BUFFERS = 64 * 2**10
+_VERTEX_BYTES = {"core": 16, "truss": 12}
+_LARGEST_BLOCK = 2**20  # a larger one leaves the processor's cache and reads no faster
+
+
+def parse_size(text: str) -> int:
+    """Bytes in a size such as 256KB, 1.5G or 2GiB. Units are powers of 1024."""
+    match = _SIZE.fullmatch(text.strip())
+    if match is None:
+        raise InputError(f"--memory {text!r} is not a size: write it like 512MB or 4GB")
+    return int(float(match[1]) * _UNITS[(match[2] or "").upper()])
+
+
+def spell_size(size: int) -> str:
+    """Rounded up, so that a minimum can be typed back in."""
+    for unit in "TGMK":
+        if size >= 10 * _UNITS[unit] or (size and size % _UNITS[unit] == 0):
+            return f"{-(-size // _UNITS[unit])}{unit}B"
+    return f"{size}B"
+
+
+def read_size(memory: int) -> int:
+    """Bytes of input to parse at once. Parsed text takes many times its size."""
+    return min(max(memory // 64, 2**12), _LARGEST_BLOCK)
+
+
+@dataclass(frozen=True)
+class Budget:
+    """What is left of `--memory` beside the arrays that hold a few bytes for every vertex."""
+
+    block: int
+    """Bytes of a scratch file that a pass looks at in one step."""
+    work: int
+    """Bytes for one sort, or for one piece of the graph."""
+
+    @classmethod
+    def of(cls, spare: int) -> "Budget":
+        block = min(spare // 32, _LARGEST_BLOCK)
+        return cls(block, spare - 12 * block)  # a block, what is computed from it, and small objects
+
+    @classmethod
+    def for_graph(cls, memory: int, kind: str, vertices: int, events: int) -> "Budget":
+        # Bins per degree or per level, and the out-edges of one vertex, number at most sqrt(2m).
+        fixed = _VERTEX_BYTES[kind] * vertices + 64 * isqrt(2 * events)
+        # The neighbours of one vertex are read together when its core number is estimated.
+        minimum = fixed + LEAST_BUFFERS + (4 * vertices if kind == "core" else 0)
+        if memory < minimum:
+            raise InputError(
+                f"--memory {spell_size(memory)} is too small for the {kind} numbers of {vertices:,} "
+                f"vertices: the minimum is {spell_size(minimum)}, and more is faster"
+            )
+        return cls.of(memory - fixed)
