@@ -14,7 +14,7 @@ groups:
 
       # The share of its time that the writer works. Near 1, lag grows.
       - record: instance:streamcore_writer_busy:ratio_rate5m
-        expr: sum without (stage) (rate(streamcore_stage_seconds_sum[5m]))
+        expr: sum without (stage) (rate(streamcore_stage_seconds_sum{stage!~"apply_.+"}[5m]))
 
       - record: instance_route:streamcore_http_request_seconds:p99_5m
         expr: histogram_quantile(0.99, rate(streamcore_http_request_seconds_bucket[5m]))

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.integer]
+Hold = Callable[[], AbstractContextManager[Any]]
 Result = TypeVar("Result")
 
 TOLERANCE = 1e-10
@@ -47,12 +48,12 @@ class Spreader(NamedTuple):
 
 
 class Analytics:
-    """Answers as `(version, answer)`, each computed once per version. `lock` is held only to copy."""
+    """Answers as `(version, answer)`, each computed once per version. `hold` takes the engine's lock."""
 
-    def __init__(self, engine: "Engine", lock: AbstractContextManager[Any] | None = None) -> None:
-        self._anomalies = _PerVersion(engine, lock or nullcontext())
-        self._spreaders = _PerVersion(engine, lock or nullcontext())
-        self._densest = _PerVersion(engine, lock or nullcontext())
+    def __init__(self, engine: "Engine", hold: Hold = nullcontext) -> None:
+        self._anomalies = _PerVersion(engine, hold)
+        self._spreaders = _PerVersion(engine, hold)
+        self._densest = _PerVersion(engine, hold)
 
     def anomalies(self, limit: int = 10) -> tuple[int, list[Anomaly]]:
         """The vertices whose log rank by degree is furthest from their log rank by core number."""
@@ -78,9 +79,9 @@ class Analytics:
 class _PerVersion:
     """The newest result of one computation. Callers that arrive together share one run."""
 
-    def __init__(self, engine: "Engine", engine_lock: AbstractContextManager[Any]) -> None:
+    def __init__(self, engine: "Engine", hold: Hold) -> None:
         self._engine = engine
-        self._engine_lock = engine_lock
+        self._hold = hold
         self._turn = threading.Lock()
         self._newest: tuple[int, Any] = (-1, None)
 
@@ -89,7 +90,7 @@ class _PerVersion:
         asked_at = self._engine.version
         with self._turn:
             if self._newest[0] < asked_at:
-                with self._engine_lock:
+                with self._hold():
                     version, compute = self._engine.version, prepare(self._engine)
                 self._newest = version, compute()
             return self._newest

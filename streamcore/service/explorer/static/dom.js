@@ -1,0 +1,94 @@
+// Building blocks for the views. Everything reaches the page as a text node: nothing here parses markup.
+
+export const byId = (id) => document.getElementById(id);
+export const whole = new Intl.NumberFormat("en", { maximumFractionDigits: 0 }).format;
+export const compact = new Intl.NumberFormat("en", { notation: "compact" }).format;
+export const percent = new Intl.NumberFormat("en", { style: "percent", maximumSignificantDigits: 2 }).format;
+export const counted = (n, one, many) => `${whole(n)} ${n === 1 ? one : many}`;
+export const clamp = (value, low, high) => Math.max(low, Math.min(high, value));
+
+export function html(tag, className, ...children) {
+  const element = document.createElement(tag);
+  if (className) element.className = className;
+  element.append(...children);
+  return element;
+}
+
+export function svg(tag, attributes, ...children) {
+  const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+  element.append(...children);
+  return element;
+}
+
+export function dot(colour) {
+  const element = html("i", "dot");
+  element.style.background = colour;
+  return element;
+}
+
+// Makes the container hold one element per item. An item keeps its element, so focus and clicks survive updates.
+export function reconcile(container, items, keyOf, update, tag = "button") {
+  const focused = document.activeElement;
+  const wanted = new Set(items.map((item) => String(keyOf(item))));
+  const existing = new Map();
+  for (const child of [...container.children]) {
+    if (wanted.has(child.dataset.key)) existing.set(child.dataset.key, child);
+    else child.remove();
+  }
+  let next = container.firstElementChild;
+  for (const item of items) {
+    const key = String(keyOf(item));
+    const element = existing.get(key) ?? html(tag);
+    element.dataset.key = key;
+    update(element, item);
+    if (element === next) next = next.nextElementSibling;
+    else container.insertBefore(element, next);
+  }
+  if (container.contains(focused) && document.activeElement !== focused) focused.focus({ preventScroll: true });
+  if (container.classList.contains("rows")) keepOneTabStop(container);
+}
+
+// A long list is one stop for Tab, and the arrow keys move inside it.
+function keepOneTabStop(list) {
+  const stop = list.contains(document.activeElement) ? document.activeElement : list.firstElementChild;
+  for (const row of list.children) row.tabIndex = row === stop ? 0 : -1;
+  list.onkeydown = (event) => {
+    const step = { ArrowDown: "nextElementSibling", ArrowUp: "previousElementSibling" }[event.key];
+    if (!step) return;
+    event.preventDefault();
+    event.target[step]?.focus();
+    keepOneTabStop(list);
+  };
+}
+
+export function showTabs(container, names, current, choose) {
+  reconcile(container, names, String, (tab, name) => {
+    tab.textContent = name;
+    tab.ariaPressed = name === current;
+    tab.onclick = () => choose(name);
+  });
+}
+
+const RAMP = [[62, 72, 140], [102, 78, 172], [160, 72, 160], [212, 80, 118], [243, 134, 80], [252, 204, 92]];
+export const RAMP_GRADIENT = `linear-gradient(90deg, ${RAMP.map((stop) => `rgb(${stop})`)})`;
+
+export function rampColour(share) {
+  const position = clamp(share, 0, 1) * (RAMP.length - 1);
+  const low = Math.min(Math.floor(position), RAMP.length - 2);
+  const mix = (from, channel) => Math.round(from + (RAMP[low + 1][channel] - from) * (position - low));
+  return `rgb(${RAMP[low].map(mix)})`;
+}
+
+export const densityShare = (density) => 1 + Math.log10(density) / 3;
+
+// Any element with `data-tip` shows it beside the pointer.
+document.addEventListener("pointermove", ({ target, clientX, clientY }) => {
+  const tooltip = byId("tooltip");
+  const text = target.closest?.("[data-tip]")?.dataset.tip;
+  tooltip.hidden = !text;
+  if (!text) return;
+  tooltip.textContent = text;
+  tooltip.style.left = `${Math.min(clientX + 14, innerWidth - tooltip.offsetWidth - 8)}px`;
+  tooltip.style.top = `${Math.min(clientY + 16, innerHeight - tooltip.offsetHeight - 8)}px`;
+});

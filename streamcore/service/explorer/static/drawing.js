@@ -1,0 +1,89 @@
+// A community's members in concentric shells, with the highest core number in the middle.
+
+import { byId, clamp, rampColour, svg } from "./dom.js";
+import { findVertex } from "./view.js";
+
+const MOST_SHELLS = 7;
+const MOST_NAMES = 30;
+const TURN = 2 * Math.PI;
+
+// Innermost first. Where there are many core numbers, neighbouring ones share a shell.
+function intoShells(points) {
+  const cores = [...new Set(points.map(({ core }) => core))].sort((a, b) => b - a);
+  const count = Math.min(cores.length, MOST_SHELLS);
+  const shellOf = new Map(cores.map((core, rank) => [core, Math.floor((rank * count) / cores.length)]));
+  const shells = Array.from({ length: count }, () => []);
+  for (const point of points) shells[shellOf.get(point.core)].push(point);
+  return shells;
+}
+
+// Spreads a shell evenly, in the order of where each member's inner neighbours are, which keeps edges short.
+function place(shell, radius, thickness) {
+  for (const [rank, point] of shell.entries()) {
+    const inner = point.neighbours.filter((other) => "angle" in other);
+    const pull = (part) => inner.reduce((sum, other) => sum + part(other.angle), 0);
+    point.wish = inner.length ? (Math.atan2(pull(Math.sin), pull(Math.cos)) + TURN) % TURN : (TURN * rank) / shell.length;
+  }
+  const lanes = clamp(Math.ceil((shell.length * 7) / (TURN * radius)), 1, 4);
+  for (const [rank, point] of shell.toSorted((a, b) => a.wish - b.wish).entries()) {
+    const distance = radius + (((rank % lanes) - (lanes - 1) / 2) * thickness * 0.8) / lanes;
+    point.angle = (TURN * (rank + 0.5)) / shell.length;
+    point.x = distance * Math.sin(point.angle);
+    point.y = -distance * Math.cos(point.angle);
+  }
+}
+
+function shellLabel(shell, radius) {
+  const cores = shell.map(({ core }) => core);
+  const [low, high] = [Math.min(...cores), Math.max(...cores)];
+  return svg("text", { y: 3 - radius }, low === high ? `core ${low}` : `${low}–${high}`);
+}
+
+function name({ vertex, angle, x, y }) {
+  const letters = [...vertex];
+  const text = letters.length > 12 ? `${letters.slice(0, 11).join("")}…` : vertex;
+  const onLeft = angle > Math.PI;
+  const turn = (angle * 360) / TURN + (onLeft ? 90 : -90);
+  const label = svg("text", { class: "name", x: onLeft ? -9 : 9, transform: `translate(${x} ${y}) rotate(${turn})` }, text);
+  label.style.textAnchor = onLeft ? "end" : "start";
+  return label;
+}
+
+const line = (from, to) => `M${from.x.toFixed(1)} ${from.y.toFixed(1)}L${to.x.toFixed(1)} ${to.y.toFixed(1)}`;
+
+export function drawShells(members, edges, maxCore, sought) {
+  const points = members.map((member) => ({ ...member, neighbours: [] }));
+  for (const [u, v] of edges) {
+    points[u].neighbours.push(points[v]);
+    points[v].neighbours.push(points[u]);
+  }
+  const shells = intoShells(points);
+  const named = points.length <= MOST_NAMES;
+  const outermost = named ? 116 : 172;
+  const thickness = outermost / (shells.length + 1);
+  const radii = shells.map((_, rank) => (rank + 2) * thickness);
+  shells.forEach((shell, rank) => place(shell, radii[rank], Math.min(thickness, 36)));
+
+  const near = svg("path", { class: "near" });
+  const size = clamp(42 / Math.sqrt(points.length), 2.4, 6);
+  const circles = points.map((point) => {
+    const circle = svg("circle", { class: "vertex", cx: point.x, cy: point.y, r: size, fill: rampColour(point.core / maxCore) });
+    circle.classList.toggle("sought", sought.includes(point.vertex));
+    circle.dataset.tip = `${point.vertex}\ncore ${point.core}`;
+    circle.onpointerenter = () => near.setAttribute("d", point.neighbours.map((other) => line(point, other)).join(""));
+    circle.onpointerleave = () => near.removeAttribute("d");
+    circle.onclick = () => findVertex(point.vertex);
+    return circle;
+  });
+  byId("drawing").replaceChildren(
+    ...radii.map((r) => svg("circle", { class: "shell", r })),
+    svg("path", {
+      d: edges.map(([u, v]) => line(points[u], points[v])).join(""),
+      "stroke-opacity": clamp(7 / Math.sqrt(edges.length), 0.14, 0.7),
+    }),
+    near,
+    ...circles,
+    ...shells.map((shell, rank) => shellLabel(shell, radii[rank])),
+    ...(named ? (shells.at(-1) ?? []).map(name) : []),
+  );
+}
