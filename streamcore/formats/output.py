@@ -5,7 +5,6 @@ import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import chain
 from pathlib import Path
 from typing import IO, Any
 
@@ -74,28 +73,36 @@ def output_format(out: str | os.PathLike[str] | None, chosen: str | None = None)
     return chosen or _SUFFIXES.get(suffix, "csv")
 
 
+def check_writable(out: str | None) -> None:
+    """Fail before a long computation and not after it."""
+    if out is None or out == "-":
+        return
+    if os.path.isdir(out):
+        raise InputError(f"cannot write {out}: it is a folder")
+    if not os.access(out if os.path.exists(out) else Path(out).resolve().parent, os.W_OK):
+        raise InputError(f"cannot write {out}: its folder is missing, or writing is not permitted")
+
+
 def write_table(
-    tables: Iterable[pa.Table | pa.RecordBatch],
+    rows: pa.Table | pa.RecordBatchReader,
     out: str | os.PathLike[str] | None,
     format: str | None = None,
     escape: bool = True,
 ) -> None:
-    """Write one or more tables of one schema to `out`, or to standard output."""
+    """Write to the file `out`, or to standard output."""
     format = output_format(out, format)
-    tables = iter(tables)
-    first = next(tables)
     chunks = (
-        table.slice(start, _ROWS_AT_ONCE)
-        for table in chain([first], tables)
-        for start in range(0, table.num_rows, _ROWS_AT_ONCE)
+        batch.slice(start, _ROWS_AT_ONCE)
+        for batch in (rows.to_reader() if isinstance(rows, pa.Table) else rows)
+        for start in range(0, batch.num_rows, _ROWS_AT_ONCE)
     )
     with _opened(out) as stream:
         if format == "parquet":
-            _write_parquet(chunks, first.schema, stream)
+            _write_parquet(chunks, rows.schema, stream)
         elif format == "jsonl":
             stream.writelines(map(_json_lines, chunks))
         else:
-            stream.write(",".join(first.schema.names).encode() + b"\n")
+            stream.write(",".join(rows.schema.names).encode() + b"\n")
             stream.writelines(csv_rows(chunk.columns, escape) for chunk in chunks)
 
 
