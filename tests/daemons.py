@@ -32,7 +32,7 @@ def wait_until(condition, what="the condition", timeout=DEADLINE, interval=0.02)
 
 
 class Daemon:
-    """`with Daemon("--truss", config={"batch": {"max_events": 10}}) as daemon:` starts it and waits for ready.
+    """`with Daemon("--truss", config={"batch": {"max_events": 10}}) as daemon:` starts it and waits.
 
     `wait` is how far a start goes: "ready", "started" (answers queries), "alive" or None (only spawned).
     After `stop` or `kill`, `start` runs it again, on a new port.

@@ -1,4 +1,4 @@
-"""`streamcore query`: ask a running daemon. Tables go to standard output, and their version to standard error."""
+"""`streamcore query`: ask a daemon. A table goes to standard output, and its version to standard error."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any

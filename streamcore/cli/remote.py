@@ -32,7 +32,7 @@ def remote_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def connected(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Add the flags, and call `command(connection, as_json, ...)`. They may also stand before a subcommand."""
+    """Add the flags, which may also precede a subcommand, and call `command(connection, as_json, ...)`."""
 
     @remote_options
     @wraps(command)

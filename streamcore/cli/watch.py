@@ -50,4 +50,5 @@ def _describe(change: Change) -> str:
     if isinstance(change, TrussChange):
         return f"{spell(change.u)} - {spell(change.v)}: {change.old} -> {change.new}"
     relation = f" {_RELATIONS[change.event]} {change.other}" if change.event in _RELATIONS else ""
-    return f"{change.kind} {change.id} {change.event}{relation}: k={change.k}, {change.size} {_CELLS[change.kind]}"
+    size = f"{change.size} {_CELLS[change.kind]}"
+    return f"{change.kind} {change.id} {change.event}{relation}: k={change.k}, {size}"

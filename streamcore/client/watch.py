@@ -49,7 +49,7 @@ _TYPES: dict[str, Any] = {"core": CoreChange, "truss": TrussChange, "community":
 
 
 class Watch:
-    """An endless iterator of changes, subscribed from the moment it is made. It skips none without an error."""
+    """An endless iterator of changes, subscribed as soon as it is made. It skips none without an error."""
 
     def __init__(
         self, connection: Connection, filters: dict[str, Any], after: str | None, retry: float

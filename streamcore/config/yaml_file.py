@@ -1,8 +1,9 @@
 """Reads a YAML file into text values with their line numbers.
 
-No scalar is typed here. The setting's own type decides later, so a topic named `no` or `007` stays what it is.
+No scalar is typed here. The setting's type decides later, so a topic named `no` or `007` stays what it is.
 """
 
+import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -42,10 +43,11 @@ def parse_yaml(text: str, name: str) -> Entry:
         root = yaml.compose(text.rstrip("\x1a"), yaml.SafeLoader)
         return Entry(None, name) if root is None else _Walk(name).entry(root, root)
     except yaml.MarkedYAMLError as error:
-        # The error's own text quotes the line, which may hold a secret.
+        # The error's own text quotes the line, and its problem a word of it. Either may be a secret.
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        hint = "; indent with spaces" if "'\\t'" in str(error.problem) else ""
-        raise InputError(f"{name}{line}: not valid YAML: {error.problem}{hint}") from None
+        problem = re.sub(r"(alias|handle) '.*", r"\1; put the value in quotes", str(error.problem))
+        hint = "; indent with spaces" if "'\\t'" in problem else ""
+        raise InputError(f"{name}{line}: not valid YAML: {problem}{hint}") from None
     except yaml.YAMLError:
         raise InputError(f"{name}: not valid YAML: it holds a control character") from None
     except RecursionError:

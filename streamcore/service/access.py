@@ -33,7 +33,7 @@ class Access:
         ):
             raise InputError(
                 f"{self._config.listen} can be reached from other machines, and no token is set: set "
-                "STREAMCORE_TOKEN, or pass --allow-unauthenticated to let anyone there read and write the graph"
+                "STREAMCORE_TOKEN, or pass --allow-unauthenticated to let anyone there read and write"
             )
 
     def check(self, method: str, path: str, headers: dict[bytes, bytes]) -> None:

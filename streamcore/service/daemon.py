@@ -76,7 +76,7 @@ class Daemon:
         self.url = self._server.url
 
     def run(self) -> None:
-        """Serve until `stop`, SIGTERM or SIGINT. A failure of any part stops the others and is raised here."""
+        """Serve until `stop`, SIGTERM or SIGINT. A part's failure stops the others and is raised here."""
         owns_process = threading.current_thread() is threading.main_thread()
         if owns_process:
             signal.signal(signal.SIGTERM, self._on_signal)

@@ -112,7 +112,7 @@ class Feed:
             if subscription.needs < self._oldest:
                 self._drop_stragglers()
                 yield dropped_frame(
-                    f"this subscriber was too slow, and the changes after version {subscription.needs - 1} are "
+                    f"this subscriber was too slow: the changes after version {subscription.needs - 1} are "
                     f"no longer kept: {_RESYNC}. A narrower filter or a larger limits.feed_history helps"
                 )
                 return

@@ -33,7 +33,7 @@ async def read_body(request: Request, limits: Limits) -> bytes:
 
 
 def query_values(query: bytes, name: str) -> list[str]:
-    """Unlike the framework's parser, this refuses bytes that are no UTF-8, and does not make them another id."""
+    """Bytes that are not UTF-8 are refused. The framework's parser would turn them into another id."""
     prefix = name + "="
     try:
         fields = query.decode().split("&")

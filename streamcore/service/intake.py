@@ -34,7 +34,7 @@ class Work:
 
 
 class Intake:
-    """Requests and sources take turns. A source waits while the queue is full; requests are bounded by HTTP."""
+    """Requests and sources take turns. A source waits while the queue is full; the route bounds requests."""
 
     def __init__(self, config: BatchConfig) -> None:
         self._config = config
@@ -78,7 +78,7 @@ class Intake:
             self._changed.wait_for(self._has_room)
 
     def take(self, timeout: float) -> Work | None:
-        """The next batch, once it is full or its first event has waited long enough. None if there is none."""
+        """The next batch, once it is full or its first event has waited long enough; None when idle."""
         deadline = time.monotonic() + timeout
         with self._changed:
             while not self.closed:

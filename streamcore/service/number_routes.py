@@ -86,7 +86,7 @@ def create_router(graph: SharedGraph, limits: Limits) -> APIRouter:
         responses={200: {"content": {media_type: {} for media_type in _MEDIA_TYPES.values()}}},
     )
     def export(kind: Literal["core", "truss"] = "core", format: Literal["csv", "jsonl"] = "csv") -> Response:
-        """Every `vertex,core` or `u,v,truss` of the version in the `Streamcore-Version` header, in any order."""
+        """Every `vertex,core` or `u,v,truss` of one version (see `Streamcore-Version`), in any order."""
         graph.require(kind)
         with graph.hold() as engine:
             version = engine.version

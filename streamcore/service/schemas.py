@@ -1,4 +1,4 @@
-"""The shapes in /openapi.json. They only describe: answers are encoded directly, and tests compare the two."""
+"""The shapes in /openapi.json. Answers are encoded without them, and tests compare the two."""
 
 from typing import Annotated, Any, Literal
 

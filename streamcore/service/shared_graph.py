@@ -23,7 +23,7 @@ Answer = TypeVar("Answer")
 
 
 class Summary(NamedTuple):
-    """The newest version's size, and totals since the process started. Replaced whole, so it needs no lock."""
+    """The newest version's size, and totals since the start. Replaced whole, so it needs no lock."""
 
     version: int = 0
     vertices: int = 0
