@@ -19,6 +19,7 @@ graph:
   truss: false                  # keep truss numbers and their hierarchy too
   nucleus: false                # refresh (3,4) nuclei in the background; implies truss
   nucleus_interval: 10s
+  initial_graph: null           # a file of edges, loaded if the state is empty
 
 batch:
   max_events: 10000             # a source's events in one batch; queries wait while one is applied
@@ -26,7 +27,6 @@ batch:
 
 storage:                        # docs/durability.md
   data_dir: null                # without it the state is in memory only
-  initial_graph: null           # a file of edges, loaded if the state is empty
   snapshot_interval: 5m         # the longest that a change waits for a snapshot
   snapshot_events: null         # logged events that bring a snapshot forward; null scales with the graph
 

@@ -28,7 +28,7 @@ SHORT_NAMES = {
     "truss": "graph.truss",
     "nucleus": "graph.nucleus",
     "data_dir": "storage.data_dir",
-    "initial_graph": "storage.initial_graph",
+    "initial_graph": "graph.initial_graph",
     "window": "window.length",
     "min_count": "window.min_count",
     "wall_clock": "window.wall_clock",

@@ -44,6 +44,7 @@ class GraphConfig(Struct, kw_only=True, forbid_unknown_fields=True):
     truss: bool = False
     nucleus: bool = False
     nucleus_interval: Duration = Duration(10)
+    initial_graph: str | None = None
 
     def __post_init__(self) -> None:
         if self.nucleus_interval <= 0:

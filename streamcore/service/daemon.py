@@ -157,7 +157,7 @@ class Daemon:
         self.started.set()
 
     def _load_initial_graph(self) -> None:
-        if path := self._config.storage.initial_graph:
+        if path := self._config.graph.initial_graph:
             if self.graph.summary.version == 0:
                 load_initial_graph(path, self._config, self._intake)
             else:
