@@ -10,7 +10,7 @@ from streamcore.cli.file_options import file_options
 from streamcore.config import load_config
 from streamcore.config.loader import setting_of
 from streamcore.config.service import DEFAULT_LISTEN
-from streamcore.errors import StreamcoreError
+from streamcore.errors import InputError, StreamcoreError
 from streamcore.service import logs
 
 
@@ -57,9 +57,16 @@ def command(config_file: str | None, file_settings: dict[str, Any], **flags: Any
 
     Flags override STREAMCORE_* variables, which override the YAML file.
     """
+    for name, value in flags.items():
+        if value == "":  # most likely a shell variable that is not set
+            raise InputError(f"--{name.replace('_', '-')} is empty: give it a value, or leave it out")
     overrides = {setting_of(name, value): value for name, value in flags.items()}
     overrides |= {f"file.{name}": value for name, value in file_settings.items()}
     config = load_config(config_file, overrides)
+    if config.kafka.servers and not (config.kafka.topic or config.kafka.feed_topics()):
+        raise InputError("--kafka (kafka.servers) needs --topic to read or --changes-topic to write")
+    if config.file.follow and not config.file.path:
+        raise InputError("--follow (file.follow) needs --file")
     logs.configure(config.log)
     from streamcore.service.daemon import Daemon  # --help and a bad setting need not wait for it
 

@@ -53,7 +53,7 @@ class Daemon:
         self.started = threading.Event()
         """Set once queries are answered."""
         self._config = config
-        self._stopping, self._ready = False, False
+        self._stopping = self._ready = self._owns_process = False
         self._failure: BaseException | None = None
         self._parts = ExitStack()
         limits, access = config.limits, Access(config.http)
@@ -77,8 +77,8 @@ class Daemon:
 
     def run(self) -> None:
         """Serve until `stop`, SIGTERM or SIGINT. A part's failure stops the others and is raised here."""
-        owns_process = threading.current_thread() is threading.main_thread()
-        if owns_process:
+        self._owns_process = threading.current_thread() is threading.main_thread()
+        if self._owns_process:
             signal.signal(signal.SIGTERM, self._on_signal)
             signal.signal(signal.SIGINT, self._on_signal)
             sys.setswitchinterval(_SWITCH_SECONDS)
@@ -92,7 +92,7 @@ class Daemon:
             self._check_ready()
             self._pages.expire()
         logger.info("Stopping")
-        starter.join(1 if owns_process else None)
+        starter.join(1 if self._owns_process else None)
         if starter.is_alive():
             # A compilation can be neither interrupted nor left running through the interpreter's shutdown.
             # The stored state is safe against an exit at any moment.
@@ -152,8 +152,8 @@ class Daemon:
         finally:
             # The writer is the first to start and the first to stop: the last batch still reaches the others.
             self._parts.callback(self._stop_writers, writers)
-        # A full collection would otherwise walk all of Numba's objects, with every thread halted.
-        gc.freeze()
+        if self._owns_process:
+            gc.freeze()  # or each full collection walks all of Numba's objects, with every thread halted
         self.started.set()
 
     def _load_initial_graph(self) -> None:
