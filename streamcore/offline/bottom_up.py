@@ -85,7 +85,7 @@ def _choose_candidates(file: EdgeFile, level: int) -> Int8s | None:
 
 
 def _peel_candidates(file: EdgeFile, inside: Int8s, level: int, last: int, found: Found, total: int) -> int:
-    """Return the last level worked on. If the piece did not cover it, the file still has some of its class."""
+    """Return the last level worked on. The file still has some of its class if the piece did not."""
     piece = _load(file, inside)
     pieces.list_sources(piece)
     while True:

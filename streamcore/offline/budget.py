@@ -53,8 +53,9 @@ class Budget:
     def for_graph(cls, memory: int, kind: str, vertices: int, events: int) -> "Budget":
         # Bins per degree or per level, and the out-edges of one vertex, number at most sqrt(2m).
         fixed = _VERTEX_BYTES[kind] * vertices + 64 * isqrt(2 * events)
-        # The neighbours of one vertex are read together when its core number is estimated.
-        minimum = fixed + LEAST_BUFFERS + (4 * vertices if kind == "core" else 0)
+        # The neighbours of one vertex are read together to estimate its core number, when no sort runs.
+        longest_list = 4 * vertices if kind == "core" else 0
+        minimum = fixed + max(LEAST_BUFFERS, longest_list + LEAST_BUFFERS // 2)
         if memory < minimum:
             raise InputError(
                 f"--memory {spell_size(memory)} is too small for the {kind} numbers of {vertices:,} "

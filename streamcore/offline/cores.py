@@ -52,7 +52,7 @@ def _neighbour_lists(graph: StoredGraph) -> tuple[RecordFile, Int64s]:
 
 
 def _stale_ranges(state: Estimates, most_pages: int) -> Iterator[tuple[int, int]]:
-    """Runs of stale pages. Each is looked for when the one before is done, to include what that made stale."""
+    """Runs of stale pages. Each is found after the one before is done, which may make more stale."""
     stale, page = state.stale.view(np.bool_), 0
     while page < len(stale):
         page += int(stale[page:].argmax())

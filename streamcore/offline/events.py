@@ -1,4 +1,4 @@
-"""Event batches as Arrow batches of `u`, `v` and `insert`: the form that both the disk and Spark start from."""
+"""Event batches as Arrow batches of `u`, `v` and `insert`: the form that the disk and Spark start from."""
 
 from contextlib import suppress
 

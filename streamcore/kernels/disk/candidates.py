@@ -46,7 +46,7 @@ def choose_urgent(urgency: Int8s, degree: Int32s, capacity: int, inside: Int8s) 
 
 @kernel
 def mark_part(degree: Int32s, first: int, capacity: int, inside: Int8s) -> int:
-    """Mark vertices from `first` on while their edges fit, passing over any that never will. Return the next."""
+    """Mark vertices from `first` on while their edges fit, but none that never will. Return the next."""
     room = capacity
     for v in range(first, len(degree)):
         if degree[v] <= room:

@@ -63,7 +63,7 @@ def list_estimates(blocks: pa.Array, estimates: pa.Array) -> pa.Array:
 
 
 def advance(blocks: pa.Array, estimates: pa.Array, messages: pa.Array) -> pa.Array:
-    """One round's `STATE`. Estimates are null in the first round, and a block is null if it has no messages."""
+    """One round's `STATE`. Estimates are null in the first round; a block is null without messages."""
     states, changes = [], []
     for packed, known, received in zip(blocks, estimates, messages, strict=True):
         if not packed.is_valid:

@@ -22,7 +22,7 @@ from streamcore.offline.scratch import Progress, row_reader, scratch_error
 from streamcore.offline.spark import numbers, session
 
 _END_NAMES = (("u", "v"), ("source", "target"), ("from", "to"), ("src", "dst"))
-_CSV = {"header": True, "escape": '"'}
+_CSV: dict[str, bool | str] = {"header": True, "escape": '"'}
 # The rule of formats.output: text that a spreadsheet would run, which a negative integer is not.
 _FORMULA = r"(?U)\A(?!-[1-9][0-9]*\z)(?='*(?:[\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20]))"
 
@@ -105,7 +105,7 @@ def _read(spark: SparkSession, location: str) -> DataFrame:
         raise InputError(f"cannot read {location}: {error.getMessage()}") from error
     for suffix, delimiter in ((".csv", ","), (".tsv", "\t")):
         if names and all(suffix in Path(name).suffixes for name in names):
-            strict = {"mode": "FAILFAST", "enforceSchema": False, "multiLine": True}
+            strict: dict[str, bool | str] = {"mode": "FAILFAST", "enforceSchema": False, "multiLine": True}
             return spark.read.options(**_CSV, **strict, sep=delimiter).csv(location)
     if names and all(name.endswith((".parquet", ".pq")) for name in names):
         return spark.read.parquet(location)

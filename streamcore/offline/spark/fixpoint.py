@@ -8,6 +8,7 @@ most rounds, and then shuffles only the estimates that changed, to the blocks th
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from itertools import count
+from typing import Any
 
 from pyspark.sql import Column, DataFrame, SparkSession, Window
 from pyspark.sql import functions as sql
@@ -19,6 +20,7 @@ BLOCK_CLIQUES = 2**21
 """About 200 MB in a Python worker while the block is packed."""
 
 _EDGES_WORTH_A_TASK = 100_000
+_udf: Any = sql.arrow_udf  # its stubs lack the form that goes by type hints
 
 
 def checkpoint(frame: DataFrame) -> DataFrame:
@@ -44,7 +46,7 @@ def settle(cliques: DataFrame, edge_count: int, progress: Progress | None = None
             return frame
 
         packed = kept_by("block", _pack(cliques))
-        mirrors = sql.explode(sql.arrow_udf(blocks.list_mirrors, "array<long>")("packed"))
+        mirrors = sql.explode(_udf(blocks.list_mirrors, "array<long>")("packed"))
         routes = kept_by("cell", packed.select("block", mirrors.alias("cell")))
 
         nothing = sql.lit(None)
@@ -58,7 +60,7 @@ def settle(cliques: DataFrame, edge_count: int, progress: Progress | None = None
                 break
             state, changed = _round(packed, routes, state)
 
-        listed = sql.arrow_udf(blocks.list_estimates, blocks.PAIRS)("packed", "estimates")
+        listed = _udf(blocks.list_estimates, blocks.PAIRS)("packed", "estimates")
         return checkpoint(_join(packed, state, "block").select(sql.inline(listed)))
 
 
@@ -73,7 +75,7 @@ def _round(packed: DataFrame, routes: DataFrame, state: DataFrame) -> tuple[Data
 
 def _advance(inputs: DataFrame, *arguments: Column) -> tuple[DataFrame, int]:
     """The next state, and the number of estimates that changed, which is all that the driver sees."""
-    advance = sql.arrow_udf(blocks.advance, blocks.STATE).asNondeterministic()  # so it runs once per row
+    advance = _udf(blocks.advance, blocks.STATE).asNondeterministic()  # so it runs once per row
     # A checkpoint inherits its plan's size estimate, which would be squared each round. A cache measures it.
     state = inputs.select("block", advance(*arguments).alias("next")).select("block", "next.*").persist()
     try:
@@ -107,6 +109,6 @@ def _pack(cliques: DataFrame) -> DataFrame:
     sharded = cliques.withColumn("shard", sql.shiftright("cell", 33))  # the partition that numbered the cell
     cliques_before = sql.rank().over(Window.partitionBy("shard").orderBy("cell")) - 1
     parts = sharded.withColumn("part", sql.floor(cliques_before / BLOCK_CLIQUES)).groupBy("shard", "part")
-    pack = sql.arrow_udf(blocks.pack, "binary")
+    pack = _udf(blocks.pack, "binary")
     packed = parts.agg(pack("cell", "one", "other").alias("packed"))
     return packed.select((sql.shiftleft("shard", 33) + sql.col("part")).alias("block"), "packed")

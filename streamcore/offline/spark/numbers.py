@@ -67,9 +67,8 @@ def _ends(rows: DataFrame, columns: Sequence[str]) -> DataFrame:
         if name not in rows.columns:
             raise InputError(f"there is no column {name!r}: name two of {', '.join(rows.columns)}")
         found = rows.schema[name].dataType
-        if not (
-            isinstance(found, IntegralType | StringType) or isinstance(found, DecimalType) and not found.scale
-        ):
+        is_whole = isinstance(found, DecimalType) and found.scale == 0
+        if not (is_whole or isinstance(found, IntegralType | StringType)):
             raise InputError(f"column {name!r} is {found.simpleString()}: cast it to an integer or a string")
     integers = all(isinstance(rows.schema[name].dataType, IntegralType) for name in columns)
     quoted = ("`" + name.replace("`", "``") + "`" for name in columns)

@@ -99,7 +99,7 @@ def _cause(error: Exception) -> str:
     if "JAVA_GATEWAY_EXITED" in text:
         return "Java did not start. Install Java 17 or later, or set JAVA_HOME"
     if "No module named" in text:
-        return "an executor lacks a package. Install streamcore-graph[spark] on every worker, and set PYSPARK_PYTHON"
+        return "a package is missing. Install streamcore-graph[spark] for PYSPARK_PYTHON on every worker"
     if "OutOfMemoryError" in text:
         return "out of memory. Raise SPARK_DRIVER_MEMORY, or spark.executor.memory on a cluster"
     lines = [line for line in text.splitlines() if line and not re.match(r"\s|An error occurred while", line)]
