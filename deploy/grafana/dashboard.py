@@ -150,9 +150,9 @@ def latency_and_memory() -> list[timeseries.Panel]:
     return [
         chart(
             "Time per stage",
-            "The share of the writer's time. Near 100% in total, lag grows.",
+            "Seconds of work per second. Lag grows once `apply` or `log` nears 100%.",
             "percentunit",
-            {"{{stage}}": rate("stage_seconds_sum")},
+            {"{{stage}}": rate("stage_seconds_sum", 'stage!~"apply_.+"')},
         ).stacking(stacked),
         chart("Request latency", "Over all routes.", "s", quantiles("http_request_seconds")),
         chart(

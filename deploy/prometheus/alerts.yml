@@ -50,13 +50,13 @@ groups:
           summary: "{{ $labels.instance }} passed over input that it could not read"
           runbook: docs/runbook.md#streamcorerejects
 
-      # An idle daemon needs no snapshot. `for` gives one that wakes up the time to take it.
+      # The age of the oldest change that no snapshot holds: an idle daemon needs no new snapshot.
       - alert: StreamcoreSnapshotStale
-        expr: time() - streamcore_snapshot_timestamp_seconds > 1800 and streamcore_unsnapshotted_batches > 0
-        for: 15m
+        expr: streamcore_unsnapshotted_seconds > 1800
+        for: 5m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.instance }} has changes, but no snapshot from the last 30 minutes"
+          summary: "{{ $labels.instance }} has changes from over 30 minutes ago that are in no snapshot"
           runbook: docs/runbook.md#streamcoresnapshotstale
 
   # These describe the graph. Replaying a backlog looks the same, so they wait until the daemon has been ready.

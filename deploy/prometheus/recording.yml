@@ -12,9 +12,9 @@ groups:
             rate(streamcore_promotions_total{kind="core"}[5m]) + rate(streamcore_demotions_total{kind="core"}[5m])
           )
 
-      # The share of its time that the writer works. Near 1, lag grows.
-      - record: instance:streamcore_writer_busy:ratio_rate5m
-        expr: sum without (stage) (rate(streamcore_stage_seconds_sum{stage!~"apply_.+"}[5m]))
+      # The share of the time that goes to each stage of a batch. Lag grows once one nears 1.
+      - record: instance_stage:streamcore_stage_seconds:rate5m
+        expr: rate(streamcore_stage_seconds_sum[5m])
 
       - record: instance_route:streamcore_http_request_seconds:p99_5m
         expr: histogram_quantile(0.99, rate(streamcore_http_request_seconds_bucket[5m]))

@@ -89,21 +89,16 @@ tests:
   - name: snapshots
     interval: 1m
     input_series:
-      - {series: 'streamcore_snapshot_timestamp_seconds{instance="bad"}', values: "0x60"}
-      - {series: 'streamcore_unsnapshotted_batches{instance="bad"}', values: "0+5x60"}
-      - {series: 'streamcore_snapshot_timestamp_seconds{instance="idle"}', values: "0x60"}
-      - {series: 'streamcore_unsnapshotted_batches{instance="idle"}', values: "0x60"}
-      - {series: 'streamcore_snapshot_timestamp_seconds{instance="just-woke"}', values: "0x60"}
-      - {series: 'streamcore_unsnapshotted_batches{instance="just-woke"}', values: "0x55 3x4"}
-      - {series: 'streamcore_snapshot_timestamp_seconds{instance="good"}', values: "0+60x60"}
-      - {series: 'streamcore_unsnapshotted_batches{instance="good"}', values: "9x60"}
+      - {series: 'streamcore_unsnapshotted_seconds{instance="bad"}', values: "0+60x60"}
+      - {series: 'streamcore_unsnapshotted_seconds{instance="idle"}', values: "0x60"}
+      - {series: 'streamcore_unsnapshotted_seconds{instance="good"}', values: "0x55 60+60x4"}
     alert_rule_test:
       - eval_time: 60m
         alertname: StreamcoreSnapshotStale
         exp_alerts:
           - exp_labels: {instance: bad, severity: warning}
             exp_annotations:
-              summary: bad has changes, but no snapshot from the last 30 minutes
+              summary: bad has changes from over 30 minutes ago that are in no snapshot
               runbook: docs/runbook.md#streamcoresnapshotstale
 
   - name: churn
