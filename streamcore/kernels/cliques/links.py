@@ -13,12 +13,16 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from streamcore.kernels.cliques.peel import FAR_AHEAD, Peel, upcoming
+from streamcore.kernels.cliques.prefetch import prefetch
 from streamcore.kernels.cliques.runs import Run
 from streamcore.kernels.jit import Int32s, Slots, kernel, step
 from streamcore.kernels.state import State, record
 
 _LINK = record(start=np.uint32, length=np.uint32, removed=np.uint32)
 _MARKS_PER_BISECTION = 32  # the two take about the same time
+_SLOTS_PER_LINE = 16  # of the cache
+_PREFETCHED_SLOTS = 128
 _ENTRIES_PER_REMOVED = 4  # a link is packed when a larger share of it is removed
 
 
@@ -121,6 +125,18 @@ def remove_from_link(links: Links, face: int, apex: int) -> bool:
     link.length -= link.removed
     link.removed = 0
     return True
+
+
+@step
+def prefetch_links(links: Links, peel: Peel) -> None:
+    """Each cell in the queue moves through three stages: its faces, where their links lie, their entries."""
+    prefetch(links.faces, upcoming(peel, FAR_AHEAD) * links.width)
+    for side in range(links.width):
+        prefetch(links.of, face_of(links, upcoming(peel, FAR_AHEAD // 2), side))
+        link = links.of[face_of(links, upcoming(peel, 1), side)]
+        for slot in range(link.start, link.start + min(link.length, _PREFETCHED_SLOTS) + _SLOTS_PER_LINE - 1, _SLOTS_PER_LINE):
+            prefetch(links.apex, slot)
+            prefetch(links.cell, slot)
 
 
 @step

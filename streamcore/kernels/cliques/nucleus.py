@@ -17,6 +17,7 @@ from streamcore.kernels.cliques.links import (
     longest_link,
     new_links,
     new_marks,
+    prefetch_links,
     prepare,
     remove_from_link,
     slot_of,
@@ -24,6 +25,7 @@ from streamcore.kernels.cliques.links import (
 )
 from streamcore.kernels.cliques.neighbours import adjacency
 from streamcore.kernels.cliques.peel import Peel, Peeling, peel_cells, weaken
+from streamcore.kernels.cliques.prefetch import prefetch
 from streamcore.kernels.cliques.runs import Run
 from streamcore.kernels.jit import Int64s, Slots, kernel, step
 from streamcore.kernels.state import State
@@ -112,6 +114,8 @@ def _append_triangles(links: Links, u: Slots, v: Slots, corners: Slots) -> None:
 @step
 def _remove_triangle(space: "_Triangles", peel: Peel, triangle: int) -> None:
     links = space.links
+    prefetch_links(links, peel)
+    prefetch(space.corners, 3 * triangle)
     if peel.cells[triangle].support:
         cliques = _list_four_cliques(space, triangle)
         weaken(peel, space.first, cliques)

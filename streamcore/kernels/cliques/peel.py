@@ -1,4 +1,4 @@
-"""The peel that every (r,s) shares: level by level, with one stack and no bins.
+"""The peel that every (r,s) shares: level by level, with one queue and no bins.
 
 Each s-clique is visited once, when its first cell is peeled, and weakens its other cells. FND would visit it
 again from each of them. Instead a cell remembers the last peeled cell that weakened it, and the next one
@@ -13,6 +13,7 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
+from streamcore.kernels.cliques.prefetch import prefetch
 from streamcore.kernels.cliques.runs import Run
 from streamcore.kernels.fnd import Fnd, Skeleton, find_leader, finish, meet, new_fnd, record_peeled
 from streamcore.kernels.jit import Int32s, Slots, kernel, step
@@ -20,6 +21,7 @@ from streamcore.kernels.state import State, record
 
 _CELL = record(support=np.int32, weakened_by=np.uint32)
 _SECONDS_PER_PIECE = 0.1
+FAR_AHEAD = 6  # cells; time enough for three loads that depend on each other
 
 
 class Peeling(NamedTuple):
@@ -36,8 +38,7 @@ class Peel(State):
     level: int
     waiting: Slots  # the cells whose support was above the level when the level began
     waiting_count: int
-    stack: Slots  # the unpeeled cells whose support has come down to the level
-    stack_size: int
+    queued: int  # `fnd.order` up to here: the peeled cells, then those whose support came down to the level
     leader: int  # of the cell being peeled
 
 
@@ -47,8 +48,8 @@ def peel_cells(space: State, support: Int32s, in_use: Slots, run: Run) -> Peelin
     fnd = new_fnd(count) if run.hierarchy else Fnd()
     fnd.grow(count, "level", "order")
     peel = Peel(fnd=fnd, hierarchy=run.hierarchy, level=-1, waiting=in_use, waiting_count=total)
-    peel.renew(count + 1, "cells", "stack")
-    peel.cells["support"][:count] = support
+    peel.renew(count, "cells")
+    peel.cells["support"] = support
     piece = 256
     while True:
         started = time.perf_counter()
@@ -63,12 +64,12 @@ def peel_cells(space: State, support: Int32s, in_use: Slots, run: Run) -> Peelin
 def _peel_until(peel: Peel, space: Any, peeled: int) -> None:
     fnd = peel.fnd
     while fnd.peeled < peeled:
-        while not peel.stack_size:
+        while fnd.peeled == peel.queued:
             _begin_next_level(peel)
-        peel.stack_size -= 1
-        cell = peel.stack[peel.stack_size]
+        cell = fnd.order[fnd.peeled]
         record_peeled(fnd, cell, peel.level)
         if peel.level:
+            _prefetch_cell(peel, upcoming(peel, FAR_AHEAD))
             if peel.hierarchy:
                 if peel.cells[cell].weakened_by:
                     meet(fnd, cell, peel.cells[cell].weakened_by)
@@ -77,34 +78,50 @@ def _peel_until(peel: Peel, space: Any, peeled: int) -> None:
 
 
 @step
+def upcoming(peel: Peel, distance: int) -> int:
+    """The cell that will be peeled that many steps from now, or the last that is known."""
+    return peel.fnd.order[np.uint64(min(peel.fnd.peeled + distance, peel.queued) - 1)]
+
+
+@step
+def _prefetch_cell(peel: Peel, cell: int) -> None:
+    fnd = peel.fnd
+    prefetch(peel.cells, cell)
+    prefetch(fnd.level, cell)
+    if peel.hierarchy:
+        for array in (fnd.leader, fnd.size, fnd.top, fnd.parent):
+            prefetch(array, cell)
+
+
+@step
 def _begin_next_level(peel: Peel) -> None:
     """A cell is scanned once for each level up to its own, which costs less than listing its s-cliques."""
     level = peel.level + 1
-    stacked = kept = 0
+    queued, kept = peel.queued, 0
     for position in range(peel.waiting_count):
         cell = peel.waiting[position]
         support = peel.cells[cell].support
-        peel.stack[np.uint64(stacked)] = peel.waiting[np.uint64(kept)] = cell
-        stacked += support == level
+        peel.fnd.order[np.uint64(queued)] = peel.waiting[np.uint64(kept)] = cell
+        queued += support == level
         kept += support > level
-    peel.level, peel.stack_size, peel.waiting_count = level, stacked, kept
+    peel.level, peel.queued, peel.waiting_count = level, queued, kept
 
 
 @step
 def weaken(peel: Peel, others: Slots, count: int) -> None:
     """Take one s-clique from each of `others[:count]`, an array that is used up."""
-    level, leader, stacked = peel.level, peel.leader, peel.stack_size
+    level, leader, queued = peel.level, peel.leader, peel.queued
     strangers = 0
     for position in range(count):
         cell = others[position]
         other = peel.cells[cell]
         other.support -= 1
-        peel.stack[np.uint64(stacked)] = cell
-        stacked += other.support == level
+        peel.fnd.order[np.uint64(queued)] = cell
+        queued += other.support == level
         earlier = others[np.uint64(strangers)] = other.weakened_by
         strangers += (earlier != leader) & (earlier != 0)
         other.weakened_by = leader
-    peel.stack_size = stacked
+    peel.queued = queued
 
     met = 0
     for position in range(strangers):

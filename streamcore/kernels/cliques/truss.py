@@ -9,6 +9,7 @@ from streamcore.kernels.cliques.links import (
     intersect,
     longest_link,
     new_marks,
+    prefetch_links,
     remove_from_link,
     slots_of,
 )
@@ -31,6 +32,7 @@ def peel_trusses(u: Slots, v: Slots, vertex_count: int, run: Run = PLAIN_RUN) ->
 @step
 def _remove_edge(space: "_Edges", peel: Peel, edge: int) -> None:
     links, marks = space.links, space.marks
+    prefetch_links(links, peel)
     u, v = face_of(links, edge, 0), face_of(links, edge, 1)
     if links.of[u].length > links.of[v].length:
         u, v = v, u
