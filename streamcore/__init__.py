@@ -3,11 +3,14 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from streamcore.community import Community
+from streamcore.errors import InputError, StreamcoreError
+
 if TYPE_CHECKING:
     from streamcore.client import Client
     from streamcore.graph.stream_graph import StreamGraph
 
-__all__ = ["Client", "StreamGraph"]
+__all__ = ["Client", "Community", "InputError", "StreamGraph", "StreamcoreError"]
 __version__ = "0.1.0"
 
 _HOMES = {"Client": "streamcore.client", "StreamGraph": "streamcore.graph.stream_graph"}

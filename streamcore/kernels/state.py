@@ -61,13 +61,13 @@ class State:
         if values:
             raise TypeError(f"{type(self).__name__} has no field {', '.join(values)}")
 
-    def grow(self, length: int, *names: str) -> None:
-        """Make the named arrays at least `length` long, keeping their contents and adding zeros."""
+    def grow(self, length: int, *names: str, used: int | None = None) -> None:
+        """Make the named arrays at least `length` long, keeping their first `used` items, or all."""
         for name in names:
             old = getattr(self, name)
             if len(old) < length:
                 new = np.zeros(length, old.dtype)
-                new.view(np.uint8)[: old.nbytes] = old.view(np.uint8)
+                new.view(np.uint8)[: old[:used].nbytes] = old[:used].view(np.uint8)
                 setattr(self, name, new)
 
     def renew(self, length: int, *names: str) -> None:

@@ -1,0 +1,32 @@
+PYTHON ?= python3
+PORT ?= 19092
+EXTRAS ?= dev
+VENV := .venv
+BIN := $(VENV)/bin
+
+.PHONY: install demo test lint kafka bench
+
+install: $(VENV)/installed-$(EXTRAS)
+
+$(VENV)/installed-%: pyproject.toml constraints.txt
+	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[$*]'
+	touch $@
+
+demo: install
+	$(BIN)/streamcore demo $(ARGS)
+
+test: install
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup $(ARGS)
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+kafka: install
+	$(BIN)/python -m tests.broker --port $(PORT)
+
+bench:
+	$(MAKE) install EXTRAS=dev,bench,spark
+	$(BIN)/python -m benchmarks $(ONLY)

@@ -1,0 +1,213 @@
+"""A graph of plain edges whose numbers and hierarchies are current after every batch. Not thread-safe."""
+
+from collections.abc import Iterable
+from heapq import nsmallest
+from typing import Any
+
+import numpy as np
+
+from streamcore.community import KINDS, Kind
+from streamcore.errors import InputError
+from streamcore.events import DELETE, INSERT, IdColumn
+from streamcore.graph import snapshot, verification
+from streamcore.graph.changes import Changes
+from streamcore.graph.cores import ALGORITHMS, Cores
+from streamcore.graph.ids import Vertices
+from streamcore.graph.index import CommunityIndex
+from streamcore.graph.on_demand import OnDemand
+from streamcore.graph.trusses import Trusses
+from streamcore.graph.vertex_set import VertexSet
+from streamcore.kernels.adjacency import find_edges
+from streamcore.kernels.jit import Int8s, Int32s, Int64s
+from streamcore.vertices import Vertex, sort_key
+
+_LEAST_BULK_LOAD = 1000  # events; fewer are quicker one by one
+_LEAST_SHRINK = 100_000  # edges; a graph that never had more keeps its few megabytes
+_ONE_EVENT = {op: np.array([op], np.int8) for op in (INSERT, DELETE)}
+
+
+class Engine:
+    def __init__(self, algorithm: str = "order", truss: bool = False) -> None:
+        if algorithm not in ALGORITHMS:
+            raise InputError(f"there is no algorithm {algorithm!r}: choose one of {', '.join(ALGORITHMS)}")
+        self.algorithm, self.truss = algorithm, bool(truss)
+        self.version = 0
+        self._on_demand = OnDemand()
+        self._start_empty()
+
+    def _start_empty(self) -> None:
+        self._vertices = VertexSet()
+        self._cores = Cores(self._vertices, self.algorithm)
+        self._trusses = Trusses(self._vertices) if self.truss else None
+        self._indexes = {"core": CommunityIndex("core", 0, self._cores.hierarchy.forest, self._cores)}
+        if self._trusses is not None:
+            self._indexes["truss"] = CommunityIndex("truss", 0, self._trusses.hierarchy.forest, self._trusses)
+        self._most_edges = 0
+
+    @classmethod
+    def restore(cls, columns: snapshot.Columns, algorithm: str = "order", truss: bool = False) -> "Engine":
+        engine = cls(algorithm, truss)
+        engine._read(columns)
+        return engine
+
+    def export(self) -> snapshot.Columns:
+        """Only reads, so it may run beside queries."""
+        return snapshot.write_columns(self.version, self._vertices, self._cores, self._trusses)
+
+    def _read(self, columns: snapshot.Columns) -> None:
+        self.version = snapshot.read_columns(columns, self._vertices, self._cores, self._trusses)
+        self._most_edges = self.edge_count
+
+    def warm_up(self) -> None:
+        """Compile, or load from the cache, every kernel that this configuration uses."""
+        trial = Engine(self.algorithm, self.truss)
+        u, v = np.triu_indices(50, 1)
+        trial.apply(u, v, np.ones(len(u), np.int8))
+        for op in (DELETE, INSERT):
+            trial.apply_one(0, 1, op)
+        trial.has_edges([0], [1])
+        for index in trial._indexes.values():
+            index.member_edges(index.search([0])[0].id)
+        Engine.restore(trial.export(), self.algorithm, self.truss).cores_of([0])
+
+    def apply(self, u: IdColumn, v: IdColumn, op: Int8s) -> Changes:
+        """Apply the events in order as the next version. An `InputError` changes nothing."""
+        if not len(u) == len(v) == len(op):
+            raise InputError(f"u, v and op differ in length: {len(u)}, {len(v)} and {len(op)}")
+        op = np.require(op, np.int8, "CW")
+        if np.count_nonzero(np.abs(op) != 1):
+            raise InputError(f"event {np.argmax(np.abs(op) != 1) + 1}: op must be +1 (insert) or -1 (delete)")
+        labels = np.empty(2 * len(op), np.int64)
+        try:
+            labels[0::2] = self._vertices.labels.assign(u)
+            labels[1::2] = self._vertices.labels.assign(v)
+        except InputError:
+            self._vertices.forget_unused()
+            raise
+        return self._apply(labels, op)
+
+    def apply_one(self, u: Vertex, v: Vertex, op: int) -> Changes:
+        assign = self._vertices.labels.assign_one
+        try:
+            labels = np.array((assign(u), assign(v)), np.int64)
+        except InputError:
+            self._vertices.forget_unused()
+            raise
+        return self._apply(labels, _ONE_EVENT[op])
+
+    def _apply(self, labels: Int64s, op: Int8s) -> Changes:
+        cores, trusses, graph = self._cores, self._trusses, self._cores.graph
+        ends = self._vertices.admit(labels, op, self._reserve)
+        truss_delta = None
+        if len(op) >= _LEAST_BULK_LOAD and not graph.edge_count and op.min() == INSERT:
+            core_delta = cores.load(ends)
+            applied = graph.edge_count
+            if trusses is not None:
+                truss_delta = trusses.load(cores.edges_among(cores.live_slots(), applied))
+        else:
+            effect = np.empty(len(op), np.int8)
+            core_delta = cores.apply(ends, op, effect)
+            applied = int(np.count_nonzero(effect))
+            if trusses is not None:
+                truss_delta = trusses.apply(ends, effect)
+        self._vertices.release(graph, ends)
+        self.version += 1
+        self._follow_size(graph.edge_count + len(op))
+        return Changes(self.version, applied, len(op) - applied, core_delta, truss_delta)
+
+    def _reserve(self) -> None:
+        self._cores.reserve()
+        if self._trusses is not None:
+            self._trusses.reserve()
+
+    def _follow_size(self, edges_seen: int) -> None:
+        """Arrays only grow, so a graph that has lost most of its edges moves into new ones."""
+        if edges_seen > self._most_edges:
+            self._most_edges = edges_seen
+        if self._most_edges > _LEAST_SHRINK and 4 * self.edge_count < self._most_edges - _LEAST_SHRINK:
+            columns = self.export()
+            self._start_empty()
+            self._read(columns)
+
+    @property
+    def vertex_count(self) -> int:
+        return len(self._vertices)
+
+    @property
+    def edge_count(self) -> int:
+        return self._cores.graph.edge_count
+
+    @property
+    def max_core(self) -> int:
+        return self._cores.hierarchy.forest.top_level
+
+    def has_edges(self, u: IdColumn, v: IdColumn) -> Any:
+        positions = np.empty(len(u), np.int64)
+        ends = np.column_stack([self._vertices.slots(u), self._vertices.slots(v)])
+        find_edges(self._cores.graph, ends.ravel(), positions)
+        return positions != 0
+
+    def cores_of(self, vertices: Iterable[Vertex]) -> list[int]:
+        return self._cores.level.take(self._vertices.slots(vertices)).tolist()
+
+    def truss_of(self, u: Vertex, v: Vertex) -> int:
+        if self._trusses is None:
+            return self._on_demand.truss_of(self, u, v) if self.has_edges([u], [v])[0] else 0
+        return int(self._trusses.numbers(self._trusses.cells_between(self._vertices.slots((u, v))))[0])
+
+    def shells(self) -> dict[int, int]:
+        sizes = self._cores.hierarchy.forest.shell_sizes[: self.max_core + 1].tolist()
+        return {k: size for k, size in enumerate(sizes) if size}
+
+    def top(self, limit: int) -> list[tuple[Vertex, int]]:
+        """The vertices with the highest core numbers, equals by id."""
+        sizes = self._cores.hierarchy.forest.shell_sizes[self.max_core : 0 : -1]
+        least = max(self.max_core - int(np.searchsorted(np.cumsum(sizes), limit)), 1)
+        slots = np.flatnonzero(self._cores.level[: self._vertices.end] >= least)
+        vertices, cores = self._vertices.at(slots), self._cores.level[slots]
+        if vertices.integers is not None:
+            best = np.lexsort((vertices.labels, -cores))[:limit]
+            vertices, cores = vertices[best], cores[best]
+        ranked = zip(vertices.tolist(), cores.tolist(), strict=True)
+        return nsmallest(limit, ranked, key=lambda entry: (-entry[1], sort_key(entry[0])))
+
+    def core_table(self) -> tuple[Vertices, Int32s]:
+        slots = self._cores.live_slots()
+        return self._vertices.at(slots), self._cores.level[slots]
+
+    def degree_table(self) -> tuple[Vertices, Int32s, Int32s]:
+        """Vertices, core numbers and degrees."""
+        degrees = self._cores.graph.blocks["degree"][self._cores.live_slots()]
+        return *self.core_table(), degrees.astype(np.int32)
+
+    def edge_table(self) -> tuple[Vertices, Any]:
+        """Vertices, and each edge as a row of two positions among them."""
+        slots = self._cores.live_slots()
+        return self._positions(slots, self._cores.edges_among(slots, self.edge_count))
+
+    def truss_table(self) -> tuple[Vertices, Any, Int32s]:
+        """`edge_table` with each edge's truss number."""
+        if self._trusses is None:
+            return self._on_demand.truss_table(self)
+        cells = np.flatnonzero(self._trusses.ends[:, 0]).astype(np.uint32)
+        return *self._positions(self._cores.live_slots(), self._trusses.ends[cells]), self._trusses.numbers(
+            cells
+        )
+
+    def _positions(self, slots: Any, ends: Any) -> tuple[Vertices, Any]:
+        position = np.zeros(self._vertices.end, np.int32)
+        position[slots] = np.arange(len(slots))
+        return self._vertices.at(slots), position[ends].reshape(-1, 2)
+
+    def index(self, kind: Kind) -> CommunityIndex:
+        """Good until the next batch."""
+        if kind not in KINDS:
+            raise InputError(f"there is no kind {kind!r}: choose one of {', '.join(KINDS)}")
+        index = self._indexes.get(kind)
+        if index is None:
+            return self._on_demand.index(self, kind)
+        index.version = self.version
+        return index
+
+    def verify(self) -> None:
+        verification.verify(self._vertices, self._cores, self._trusses)

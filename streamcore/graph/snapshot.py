@@ -1,0 +1,85 @@
+"""An engine's state as plain columns, which owe nothing to the kernels' memory layout.
+
+| column | holds |
+|---|---|
+| `version` | one int64 |
+| `integer_vertices` | int64 ids |
+| `text_vertices` | the other ids as text. A vertex's *position* counts through both columns. |
+| `edges` | uint32 rows of two positions |
+| `core_communities` | int64 rows: id, and the position of a vertex whose core number is the community's k |
+| `truss_communities` | int64 rows: id, and the ends of an edge whose truss number is its k; absent without trusses |
+| `last_core_id`, `last_truss_id` | one int64 each: the highest id given out so far |
+
+Numbers and hierarchies are computed again on loading, so only their ids are kept.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from streamcore.errors import StreamcoreError
+from streamcore.graph.cores import Cores
+from streamcore.graph.ids import LEAST_INTEGER
+from streamcore.graph.trusses import Trusses
+from streamcore.graph.vertex_set import VertexSet
+from streamcore.kernels.hierarchy.repair import Hierarchy
+from streamcore.kernels.jit import Slots
+from streamcore.vertices import spell
+
+Columns = dict[str, Any]
+
+
+def write_columns(version: int, vertices: VertexSet, cores: Cores, trusses: Trusses | None) -> Columns:
+    """Only reads the engine."""
+    live = cores.live_slots()
+    is_text = vertices.keys[live] < LEAST_INTEGER
+    position = np.zeros(vertices.end, np.uint32)
+    position[np.concatenate([live[~is_text], live[is_text]])] = np.arange(len(live))
+    columns = {
+        "version": np.array([version], np.int64),
+        "integer_vertices": vertices.keys[live[~is_text]],
+        "text_vertices": list(map(spell, vertices.at(live[is_text]).tolist())),
+        "edges": position[cores.edges_among(live, cores.graph.edge_count)].reshape(-1, 2),
+    }
+    for kind, layer in (("core", cores), ("truss", trusses)):
+        if layer is not None:
+            forest = layer.hierarchy.forest
+            nodes = forest.nodes[: forest.node_end]
+            nodes = nodes[nodes["level"] > 0]
+            slots = layer.ends[nodes["first_cell"]] if isinstance(layer, Trusses) else nodes["first_cell"]
+            columns[f"{kind}_communities"] = np.column_stack([nodes["id"], position[slots]])
+            columns[f"last_{kind}_id"] = np.array([forest.last_id], np.int64)
+    return columns
+
+
+def read_columns(columns: Columns, vertices: VertexSet, cores: Cores, trusses: Trusses | None) -> int:
+    """Fill the parts of a new engine, and return the version. Trusses that were not stored get new ids."""
+    named = [vertices.labels.assign(columns[name]) for name in ("integer_vertices", "text_vertices")]
+    labels = np.concatenate(named)
+    vertices.labels.take_fresh()
+    vertices.admit_all(labels)
+    ends = _slots(columns["edges"], len(labels))
+    cores.reserve()
+    cores.load(ends)
+    rows = columns["core_communities"]
+    _rename(cores.hierarchy, _slots(rows[:, 1], len(labels)), rows[:, 0], columns["last_core_id"])
+    if trusses is not None:
+        trusses.reserve()
+        trusses.load(ends)
+        if (rows := columns.get("truss_communities")) is not None:
+            cells = trusses.cells_between(_slots(rows[:, 1:], len(labels)))
+            _rename(trusses.hierarchy, cells, rows[:, 0], columns["last_truss_id"])
+    return int(columns["version"][0])
+
+
+def _slots(positions: Any, vertex_count: int) -> Slots:
+    if positions.size and not 0 <= positions.min() <= positions.max() < vertex_count:
+        raise StreamcoreError("the stored graph names a vertex that it does not list")
+    return np.add(positions, 1, dtype=np.uint32, casting="unsafe").ravel()
+
+
+def _rename(hierarchy: Hierarchy, cells: Slots, ids: Any, last_id: Any) -> None:
+    forest = hierarchy.forest
+    if not np.array_equal(np.sort(forest.cells["node"][cells]), np.arange(1, forest.node_end)):
+        raise StreamcoreError("the stored communities are not those of the stored graph")
+    hierarchy.rename(cells, ids, int(last_id[0]))

@@ -1,0 +1,188 @@
+"""Live truss numbers and the truss hierarchy.
+
+They follow a batch's net changes, on a second copy of the graph whose entries name their edge's cell. So an edge
+that is deleted and inserted again keeps its cell, and a graph without trusses pays nothing for them.
+"""
+
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from streamcore.graph.changes import K_OFFSET, Delta
+from streamcore.graph.ids import Vertices
+from streamcore.graph.index import Parts, cell_keys
+from streamcore.graph.vertex_set import VertexSet
+from streamcore.kernels.adjacency import Adjacency, find_edges, load_edges
+from streamcore.kernels.cell_space import EdgeSpace
+from streamcore.kernels.cliques.truss import peel_trusses
+from streamcore.kernels.hierarchy.dirt import GAINED, LOST
+from streamcore.kernels.hierarchy.repair import Hierarchy, Outcome
+from streamcore.kernels.jit import Int8s, Int32s, Slots
+from streamcore.kernels.upkeep.order import Order, demote_weak
+from streamcore.kernels.upkeep.order_list import OrderList
+from streamcore.kernels.upkeep.order_promotion import Promotion, promote_overfull
+from streamcore.kernels.upkeep.order_trusses import change_edges, recount
+
+_PEEL_WORK_PER_EDGE = 40  # a fresh peel's cost besides its triangles, in adjacency entries read
+_PEEL_WORK_FIXED = 100_000
+_LINKS_PER_EDGE = 4  # room for the triangles that a batch marks and passes on
+_NOTHING = np.zeros(0, np.uint32)
+
+
+class Trusses:
+    """Also the `Cells` of the truss index."""
+
+    def __init__(self, vertices: VertexSet) -> None:
+        self.graph = Adjacency(tagged=True)
+        self.hierarchy = Hierarchy()
+        self._vertices = vertices
+        self._space = EdgeSpace(graph=self.graph)
+        self._order = Order(list=OrderList(), dirt=self.hierarchy.dirt)
+        self._promotion = Promotion()
+        self._end = 1
+        self._free: list[int] = []
+        self._triangle_work_per_edge = 0.0
+        self.reserve()
+        self._reserve_cells(64)
+
+    @property
+    def ends(self) -> Any:
+        """Each cell's two vertex slots; zeros for a free cell."""
+        return self._space.ends[: 2 * self._end].reshape(-1, 2)
+
+    def reserve(self) -> None:
+        """Follow the growth of the vertex set."""
+        capacity = len(self._vertices.keys)
+        self.graph.reserve(capacity)
+        self._space.grow(capacity, "marks")
+        self._space.renew(2 * capacity + 2, "found")
+        self._tally = np.zeros(capacity + 1, np.int32)
+
+    def _reserve_cells(self, capacity: int) -> None:
+        keys = np.zeros(capacity, np.int64)
+        keys[: len(self.hierarchy.forest.keys)] = self.hierarchy.forest.keys
+        links = max(_LINKS_PER_EDGE * capacity, 1 << 15)
+        self._space.grow(2 * capacity, "ends")
+        self._order.reserve(capacity)
+        self._promotion.reset(capacity, links)
+        self.hierarchy.reserve(keys, links)
+
+    def budget(self) -> int:
+        """The work after which a batch is finished with a fresh peel."""
+        # An edge's level is a floor for its triangles, and so for a peel's work on it.
+        forest = self.hierarchy.forest
+        shells = forest.shell_sizes[: forest.top_level + 1]
+        per_edge = max(self._triangle_work_per_edge, 8 * (shells @ np.arange(len(shells))) / self._end)
+        return int((_PEEL_WORK_PER_EDGE + per_edge) * self.graph.edge_count) + _PEEL_WORK_FIXED
+
+    def apply(self, ends: Slots, effect: Int8s) -> Delta:
+        started = perf_counter()
+        lost, gained = _net_changes(ends, effect)
+        ends = np.concatenate([lost, gained])
+        cells = np.concatenate([np.zeros(len(lost), np.uint32), self._take_cells(gained)])
+        signs = np.repeat(np.array([LOST, GAINED], np.int8), [len(lost), len(gained)])
+
+        space, order = self._space, self._order
+        space.work = done = 0
+        space.budget = budget = self.budget()
+        while (done := change_edges(order, space, ends.ravel(), cells, signs, self._tally, done)) < len(
+            cells
+        ):
+            self.graph.make_room()
+        outcome = None
+        if (
+            space.work <= budget
+            and demote_weak(order, space)
+            and promote_overfull(order, self._promotion, space)
+        ):
+            settled, upkeep_work = perf_counter(), space.work
+            outcome = self.hierarchy.repair(space, order.level)
+        if outcome is None:
+            return self._peel(started, cells[: len(lost)], lost, cells[len(lost) :])
+        delta = self._delta(outcome, cells[: len(lost)], lost, cells[len(lost) :])
+        work = space.work - upkeep_work
+        return Delta(*delta, False, outcome.dirty_cells, work, settled - started, perf_counter() - settled)
+
+    def load(self, ends: Slots) -> Delta:
+        """Take distinct edges into a graph that has none."""
+        started = perf_counter()
+        self._end, self._free = 1, []
+        cells = self._take_cells(ends.reshape(-1, 2))
+        self.ends[1:] = ends.reshape(-1, 2)
+        load_edges(self.graph, self.ends.ravel())
+        return self._peel(started, _NOTHING, _NOTHING.reshape(0, 2), cells)
+
+    def _take_cells(self, gained: Any) -> Slots:
+        reused = [self._free.pop() for _ in range(min(len(gained), len(self._free)))]
+        first, self._end = self._end, self._end + len(gained) - len(reused)
+        if self._end > len(self._order.level):
+            self._reserve_cells(self._end + self._end // 2)
+        cells = np.concatenate([np.array(reused, np.uint32), np.arange(first, self._end, dtype=np.uint32)])
+        self.hierarchy.forest.keys[cells] = cell_keys(self._vertices.keys[gained])
+        return cells
+
+    def _peel(self, started: float, lost_cells: Slots, lost: Any, gained_cells: Slots) -> Delta:
+        space, ends = self._space, self.ends
+        level, peeled, skeleton = peel_trusses(ends[:, 0].copy(), ends[:, 1].copy(), self._vertices.end)
+        assert skeleton is not None
+        self._order.restart(level, peeled)
+        self._promotion.clear()
+        space.work = space.marked = 0
+        recount(self._order, space)
+        self._triangle_work_per_edge = 2 * space.work / max(self.graph.edge_count, 1)
+        settled = perf_counter()
+        outcome = self.hierarchy.rebuild(level, skeleton)
+        delta = self._delta(outcome, lost_cells, lost, gained_cells)
+        return Delta(
+            *delta, True, outcome.dirty_cells, space.work, settled - started, perf_counter() - settled
+        )
+
+    def _delta(self, outcome: Outcome, lost_cells: Slots, lost: Any, gained_cells: Slots) -> Any:
+        """An edge that came or went has changed even if it is in no triangle."""
+        cells = np.union1d(outcome.cells, np.concatenate([lost_cells, gained_cells]))
+        old = np.full(len(cells), K_OFFSET["truss"], np.int32)
+        old[np.searchsorted(cells, outcome.cells)] += outcome.old_level
+        old[np.searchsorted(cells, gained_cells)] = 0
+        ends = self.ends[cells]
+        new = self.numbers(cells)
+        ends[np.searchsorted(cells, lost_cells)] = lost
+        self._free += lost_cells.tolist()
+        return "truss", self._vertices.at(ends.ravel()), old, new, outcome.events
+
+    def numbers(self, cells: Slots) -> Int32s:
+        """Truss numbers; 0 for a free cell."""
+        present = self.ends[cells, 0] != 0
+        return np.where(
+            present, self.hierarchy.forest.level[cells] + np.int32(K_OFFSET["truss"]), np.int32(0)
+        )
+
+    def cells_between(self, ends: Slots) -> Slots:
+        """The cell of each pair of vertex slots, or 0."""
+        positions = np.empty(len(ends) // 2, np.int64)
+        find_edges(self.graph, ends, positions)
+        return self.graph.tags[positions]
+
+    def cells_at(self, vertex: Any) -> Slots:
+        start, degree, _ = self.graph.blocks[self._vertices.slot(vertex)].item()
+        return self.graph.tags[start : start + degree]
+
+    def vertices_of(self, cells: Slots) -> Vertices:
+        return self._vertices.at(np.unique(self.ends[cells]))
+
+    def edges_of(self, cells: Slots, count: int) -> Vertices:
+        return self._vertices.at(self.ends[cells].ravel())
+
+    def vertex_parts(self) -> Parts:
+        return Parts(self.ends, self._vertices.end)
+
+    def edge_parts(self) -> None:
+        return None
+
+
+def _net_changes(ends: Slots, effect: Int8s) -> tuple[Any, Any]:
+    """The edges that a batch removed and those that it added, as rows of two slots."""
+    pairs = np.sort(ends.reshape(-1, 2), axis=1)
+    edges, inverse = np.unique(pairs.view(np.uint64).ravel(), return_inverse=True)
+    net = np.bincount(inverse, effect, len(edges))
+    return edges[net < 0].view(np.uint32).reshape(-1, 2), edges[net > 0].view(np.uint32).reshape(-1, 2)

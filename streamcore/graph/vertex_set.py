@@ -1,0 +1,83 @@
+"""The live vertices: from ids to the slots that index every array, and back."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from streamcore.graph.ids import Labels, Vertices
+from streamcore.kernels.adjacency import Adjacency
+from streamcore.kernels.jit import Int8s, Int64s, Slots
+from streamcore.kernels.lookup import find_all, slot_of
+from streamcore.kernels.vertex_table import VertexTable, assign_slots, release_isolated
+
+_LEAST_CAPACITY = 64
+
+
+class VertexSet:
+    def __init__(self) -> None:
+        self.labels = Labels()
+        self._table = VertexTable()
+        self._lookup = self._table.labels
+        self._table.reserve(_LEAST_CAPACITY)
+
+    def __len__(self) -> int:
+        return self._table.count
+
+    @property
+    def end(self) -> int:
+        """One more than the highest slot ever used."""
+        return self._table.end
+
+    @property
+    def keys(self) -> Int64s:
+        """Each slot's label. Its length is the capacity."""
+        return self._lookup.keys
+
+    def admit(self, labels: Int64s, op: Int8s, on_growth: Callable[[], None]) -> Slots:
+        """The slots of a batch's endpoints, two per event; 0 for one that is not there and not inserted."""
+        slots = np.empty(len(labels), np.uint32)
+        done = assign_slots(self._table, labels, op, slots, 0)
+        if done < len(op):
+            while done < len(op):
+                self._table.reserve(2 * len(self.keys))
+                done = assign_slots(self._table, labels, op, slots, done)
+            on_growth()
+        return slots
+
+    def admit_all(self, labels: Int64s) -> None:
+        """Give distinct labels the slots from 1 on. The set must be new."""
+        self._table.reserve(1 << len(labels).bit_length())
+        self._table.fill(labels)
+
+    def release(self, graph: Adjacency, slots: Slots) -> None:
+        """End a batch: drop those of its vertices that have no edges."""
+        table = self._table
+        released = release_isolated(table, graph, slots)
+        if self.labels.in_use:
+            if released:
+                self.labels.forget(
+                    self.keys[table.free[table.free_count - released : table.free_count]].tolist()
+                )
+            self.forget_unused()
+
+    def forget_unused(self) -> None:
+        """Drop the ids that a batch named without giving them an edge."""
+        fresh = self.labels.take_fresh()
+        if fresh:
+            labels = np.array(fresh, np.int64)
+            self.labels.forget(labels[self._find(labels) == 0].tolist())
+
+    def slots(self, vertices: Iterable[Any]) -> Slots:
+        return self._find(self.labels.look_up(vertices))
+
+    def slot(self, vertex: Any) -> int:
+        return slot_of(self._lookup, self.labels.look_up_one(vertex))
+
+    def at(self, slots: Any) -> Vertices:
+        return self.labels.vertices(self._lookup.keys.take(slots))
+
+    def _find(self, labels: Int64s) -> Slots:
+        slots = np.empty(len(labels), np.uint32)
+        find_all(self._lookup, labels, slots)
+        return slots

@@ -1,0 +1,44 @@
+"""What a batch marks dirty while it is applied: cells whose level changed, and links gained or lost."""
+
+from typing import Annotated, Any
+
+import numpy as np
+
+from streamcore.kernels.jit import Int8s, Int32s, Slots, step
+from streamcore.kernels.state import State, record
+
+GAINED = 1
+LOST = -1
+
+_LINK = record(a=np.uint32, b=np.uint32, c=np.uint32, sign=np.int32)
+
+
+class Dirt(State):
+    cells: Slots
+    cell_count: int
+    old_level: Int32s  # beside `cells`; the repair fills it in
+    is_marked: Int8s  # by cell
+    links: Annotated[Any, _LINK]
+    link_count: int  # more than fit means that the repair cannot be local
+
+    def reset(self, cell_capacity: int, link_capacity: int) -> None:
+        self.renew(cell_capacity, "cells", "old_level", "is_marked")
+        self.renew(link_capacity, "links")
+        self.cell_count = self.link_count = 0
+
+
+@step
+def mark_cell(dirt: Dirt, cell: int) -> None:
+    if not dirt.is_marked[cell]:
+        dirt.is_marked[cell] = 1
+        dirt.cells[dirt.cell_count] = cell
+        dirt.cell_count += 1
+
+
+@step
+def mark_link(dirt: Dirt, a: int, b: int, c: int, sign: int) -> None:
+    """c is 0 for an edge. A gained link needs no mark if one of its cells is new."""
+    if dirt.link_count < len(dirt.links):
+        link = dirt.links[dirt.link_count]
+        link.a, link.b, link.c, link.sign = a, b, c, sign
+    dirt.link_count += 1

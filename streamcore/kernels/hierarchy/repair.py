@@ -1,0 +1,148 @@
+"""Bring a forest up to date: locally from what a batch marked, or whole from a fresh peel."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from streamcore.kernels.cell_space import CellSpace
+from streamcore.kernels.fnd import Skeleton
+from streamcore.kernels.hierarchy.dirt import Dirt
+from streamcore.kernels.hierarchy.forest import Forest, new_node, set_node, set_parent
+from streamcore.kernels.hierarchy.join import replay_joins
+from streamcore.kernels.hierarchy.lineage import EVENT, Lineage, conclude, note_flow
+from streamcore.kernels.hierarchy.relevel import collect_gains, collect_losses
+from streamcore.kernels.hierarchy.search import Search
+from streamcore.kernels.hierarchy.split import retire_losses
+from streamcore.kernels.hierarchy.sweep import Pairs, Sweep
+from streamcore.kernels.jit import Int32s, Int64s, Slots, kernel
+from streamcore.kernels.lookup import add_all
+
+_NO_EVENTS = np.zeros(0, EVENT)
+_LEAST_SPARE = 1024
+_LEAST_PAIRS = 1 << 15
+
+
+class Outcome(NamedTuple):
+    """The net effect of a batch on one hierarchy. `cells` is good until the next batch."""
+
+    cells: Slots
+    """Those whose level changed."""
+    old_level: Int32s
+    events: Any
+    """Of `lineage.EVENT`."""
+    dirty_cells: int
+    """Cells that were moved or scanned."""
+
+
+class Hierarchy:
+    """A forest with all that its repair needs. The scratch arrays take memory only as far as they are used."""
+
+    def __init__(self) -> None:
+        self.forest = Forest()
+        self.dirt = Dirt()
+        self._sweep = Sweep(forest=self.forest)
+        self._search = Search()
+        self._joins, self._losses = Pairs(), Pairs()
+        self._lineage = Lineage()
+        self._pair_capacity = _LEAST_PAIRS
+
+    def reserve(self, keys: Int64s, pair_capacity: int) -> None:
+        """Between batches: make room for a cell per key. Pairs beyond `pair_capacity` force a fresh peel."""
+        self.forest.keys = keys
+        self.forest.reserve_cells(len(keys))
+        self._pair_capacity = max(pair_capacity, _LEAST_PAIRS)
+        self._reset_scratch()
+
+    def repair(self, space: CellSpace, level: Int32s) -> Outcome | None:
+        """Follow the marks in `dirt` to the new `level`s. After None, `rebuild` must finish the batch."""
+        sweep, dirt, joins, losses = self._sweep, self.dirt, self._joins, self._losses
+        if not collect_gains(sweep, space, dirt, level, joins, losses):
+            return None
+        if joins.highest:
+            replay_joins(sweep, joins)
+        if joins.overflowed or not collect_losses(sweep, space, dirt, level, losses):
+            return None
+        if not retire_losses(sweep, self._search, space, losses):
+            return None
+        changed, dirt.cell_count = dirt.cell_count, 0
+        dirty_cells = sweep.moved_count + self._search.scanned
+        outcome = Outcome(
+            dirt.cells[:changed], dirt.old_level[:changed].copy(), self._conclude(), dirty_cells
+        )
+        if len(self.forest.nodes) - self.forest.node_end < self._spare_nodes() // 2:
+            self._reset_scratch()
+        return outcome
+
+    def rebuild(self, level: Int32s, skeleton: Skeleton, half_edges: Int32s | None = None) -> Outcome:
+        """Replace the forest, keeping ids as a repair would."""
+        old_nodes, sweep = self.forest.nodes, self._sweep
+        origin = self.forest.cells["node"][: len(level)].copy()
+        moved = sweep.moved[: sweep.moved_count]
+        origin[moved] = sweep.origin[moved] - 1
+        old_level = old_nodes["level"][origin]
+        events = self.plant(level, skeleton, old_nodes, origin, half_edges)
+        changed = np.flatnonzero(old_level != level).astype(np.uint32)
+        return Outcome(changed, old_level[changed], events, int(np.count_nonzero(level)))
+
+    def plant(
+        self,
+        level: Int32s,
+        skeleton: Skeleton,
+        old_nodes: Any,
+        origin: Slots,
+        half_edges: Int32s | None = None,
+    ) -> Any:
+        """Make `skeleton` the forest, as heir to `old_nodes`, where each cell had the node `origin`."""
+        forest = self.forest
+        forest.clear(len(skeleton.node_level) + self._spare_nodes())
+        forest.level[: len(level)] = level
+        if half_edges is not None:
+            forest.cells["half_edges"][: len(level)] = half_edges
+        self._sweep.moved_count = 0
+        self._lineage.reset(old_nodes, forest)
+        _plant(forest, self._lineage, *skeleton, origin)
+        events = self._conclude()
+        self._reset_scratch()
+        return events
+
+    def rename(self, cells: Slots, ids: Int64s, last_id: int) -> None:
+        """Give the community of each of `cells` the id beside it. All communities must be named."""
+        forest = self.forest
+        nodes = forest.cells["node"][cells]
+        forest.nodes["id"][nodes] = forest.by_id.keys[nodes] = ids
+        forest.by_id.buckets[:] = 0
+        add_all(forest.by_id, nodes)
+        forest.last_id = last_id
+
+    def _conclude(self) -> Any:
+        conclude(self._lineage, self._sweep)
+        count = self._lineage.event_count
+        return self._lineage.events[:count].copy() if count else _NO_EVENTS
+
+    def _spare_nodes(self) -> int:
+        return max(len(self.forest.cells) // 8, self.forest.node_end // 2, _LEAST_SPARE)
+
+    def _reset_scratch(self) -> None:
+        forest, cells = self.forest, len(self.forest.cells)
+        if len(forest.nodes) - forest.node_end < 3 * self._spare_nodes() // 4:
+            forest.reserve_nodes(forest.node_end + self._spare_nodes())
+        self.dirt.reset(cells, self._pair_capacity)
+        self._sweep.reset()
+        self._search.reset(cells, len(forest.nodes), self._pair_capacity)
+        self._joins.reset(cells + 1, self._pair_capacity)
+        self._losses.reset(cells + 1, self._pair_capacity)
+        self._lineage.reset(forest.nodes, forest)
+
+
+@kernel
+def _plant(
+    forest: Forest, lineage: Lineage, node: Slots, node_level: Int32s, node_parent: Slots, origin: Slots
+) -> None:
+    for number in range(1, len(node_level)):
+        set_parent(forest, new_node(forest, node_level[number]), node_parent[number])
+    for old in range(len(lineage.old.nodes)):
+        if lineage.old.nodes[old].id:
+            note_flow(lineage, old, 0)
+    for cell in range(len(node)):
+        set_node(forest, cell, node[cell])
+        note_flow(lineage, origin[cell], node[cell])

@@ -1,0 +1,194 @@
+"""Two searches in step, which tell whether two cells are still connected at one level.
+
+An *item* is a cell of that level, or, written as a negative number, a *top*: a community of a higher level,
+which stands for all its cells. A top is opened only when its side has nothing else left, the smallest first,
+and the side is charged its size in advance. So a side that has reached a large community waits there for the
+other, and a search costs about as much as its smaller side.
+
+Each side is a *group*. Groups that were found connected are united, which answers later pairs of the same
+level without a search.
+"""
+
+from typing import Annotated, Any
+
+import numpy as np
+
+from streamcore.kernels.cell_space import CellSpace
+from streamcore.kernels.heap import Heap, pop, push
+from streamcore.kernels.hierarchy.forest import Forest, next_in_subtree
+from streamcore.kernels.hierarchy.sweep import Sweep, top_above
+from streamcore.kernels.jit import Int64s, Slots, step
+from streamcore.kernels.state import State, record
+
+_GROUP = record(leader=np.uint32, anchor=np.uint32)
+_STRIDE = 16  # entries that a side reads in one turn: a cache line
+
+
+class Side(State):
+    group: int
+    work: int
+    cells: Slots  # reached at this level; those from `head` on are still to be scanned
+    head: int
+    tail: int
+    tops: Slots  # reached
+    top_count: int
+    closed: Heap  # the tops not yet opened, by size
+    open_top: int
+    open_node: int  # the place in `open_top`'s subtree
+    open_cell: int
+    cell: int  # being scanned, from `cursor`
+    cursor: int
+
+
+class Search(State):
+    near: Side
+    far: Side
+    # An item's stamp is `base` + its group. Raising `base` forgets all groups at once.
+    cell_stamps: Int64s
+    node_stamps: Int64s
+    base: int
+    groups: Annotated[Any, _GROUP]  # `anchor`, if set: the group broke off, and this cell answers for it
+    group_count: int
+    scanned: int  # cells, in this batch
+
+    def __init__(self) -> None:
+        super().__init__(near=Side(closed=Heap()), far=Side(closed=Heap()))
+
+    def reset(self, cell_capacity: int, node_capacity: int, pair_capacity: int) -> None:
+        self.renew(cell_capacity, "cell_stamps")
+        self.renew(node_capacity, "node_stamps")
+        self.renew(2 * pair_capacity + 1, "groups")
+        for side in (self.near, self.far):
+            side.renew(cell_capacity, "cells")
+            side.renew(node_capacity, "tops")
+            side.closed.reset(node_capacity)
+
+
+@step
+def forget_groups(search: Search) -> None:
+    search.base += search.group_count
+    search.group_count = 0
+
+
+@step
+def new_group(search: Search) -> int:
+    search.group_count += 1
+    group = search.groups[search.group_count]
+    group.leader, group.anchor = search.group_count, 0
+    return search.group_count
+
+
+@step
+def item_of(sweep: Sweep, cell: int, level: int) -> int:
+    if sweep.forest.level[cell] > level:
+        return -top_above(sweep, sweep.forest.cells[cell].node, level)
+    return cell
+
+
+@step
+def group_of(search: Search, item: int) -> int:
+    """The group that last reached the item, or 0."""
+    stamp = search.cell_stamps[item] if item > 0 else search.node_stamps[-item]
+    return max(stamp - search.base, 0)
+
+
+@step
+def set_group(search: Search, item: int, group: int) -> None:
+    if item > 0:
+        search.cell_stamps[item] = search.base + group
+    else:
+        search.node_stamps[-item] = search.base + group
+
+
+@step
+def leader_of(search: Search, group: int) -> int:
+    groups = search.groups
+    while groups[group].leader != group:
+        groups[group].leader = groups[groups[group].leader].leader
+        group = groups[group].leader
+    return group
+
+
+@step
+def search_between(search: Search, sweep: Sweep, space: CellSpace, a: int, b: int, level: int) -> int:
+    """Search from items a and b. Returns the item whose side ran dry, or 0 if they met or the budget ran out."""
+    forest, near, far = sweep.forest, search.near, search.far
+    _begin(search, near)
+    _begin(search, far)
+    _reach(search, forest, near, far, a)
+    met = _reach(search, forest, far, near, b)
+    while not met and space.work <= space.budget:
+        side, other = (near, far) if near.work <= far.work else (far, near)
+        if not side.cursor:
+            if side.head == side.tail and not side.open_cell:
+                if not _open_more(forest, side):
+                    return a if side.group == near.group else b
+                continue
+            _take_cell(forest, side)
+            search.scanned += 1
+        work_before = space.work
+        count, cursor = space.scan(space, side.cell, forest.level, level, side.cursor, _STRIDE)
+        side.cursor = cursor
+        side.work += space.work - work_before
+        for link in range(count):
+            first, second = space.partners(space, link)
+            met |= _reach(search, forest, side, other, item_of(sweep, first, level))
+            if second:  # triangles are dear to find, so all of them go into the group
+                met |= _reach(search, forest, side, other, item_of(sweep, second, level))
+            elif met:
+                break
+    search.groups[near.group].leader = far.group
+    return 0
+
+
+@step
+def _begin(search: Search, side: Side) -> None:
+    side.group = new_group(search)
+    side.work = side.head = side.tail = side.top_count = side.cursor = side.open_node = side.open_cell = 0
+    side.closed.size = 0
+
+
+@step
+def _reach(search: Search, forest: Forest, side: Side, other: Side, item: int) -> bool:
+    """Add the item to `side`. Returns whether the other side is known to reach it."""
+    group = group_of(search, item)
+    if group == side.group:
+        return False
+    if group:
+        leader = leader_of(search, group)
+        if leader == other.group:
+            return True
+        search.groups[leader].leader = side.group
+    set_group(search, item, side.group)
+    if item > 0:
+        side.cells[side.tail] = item
+        side.tail += 1
+    else:
+        side.tops[side.top_count] = -item
+        side.top_count += 1
+        push(side.closed, forest.nodes[-item].cells, -item)
+    return False
+
+
+@step
+def _take_cell(forest: Forest, side: Side) -> None:
+    if side.head < side.tail:
+        side.cell = side.cells[side.head]
+        side.head += 1
+    else:
+        side.cell = side.open_cell
+        side.open_cell = forest.cells[side.cell].next
+
+
+@step
+def _open_more(forest: Forest, side: Side) -> bool:
+    """Go on to the next node of the open top, or else to the next top. Returns whether there was one."""
+    if side.open_node:
+        side.open_node = next_in_subtree(forest, side.open_top, side.open_node)
+    if not side.open_node:
+        if not side.closed.size:
+            return False
+        side.open_top = side.open_node = pop(side.closed)
+        side.work += _STRIDE * forest.nodes[side.open_top].cells
+    side.open_cell = forest.nodes[side.open_node].first_cell
+    return True

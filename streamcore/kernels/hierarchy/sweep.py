@@ -1,0 +1,107 @@
+"""What the repair's two sweeps share. Each takes pairs level by level, from the highest down."""
+
+from typing import Annotated, Any
+
+import numpy as np
+
+from streamcore.kernels.hierarchy.forest import Forest, set_node
+from streamcore.kernels.jit import Slots, step
+from streamcore.kernels.state import State, record
+
+_PAIR = record(a=np.uint32, b=np.uint32, next=np.uint32)
+_SHORTCUT = record(sweep=np.int64, ancestor=np.uint32)
+
+
+class Pairs(State):
+    """One list of pairs per level."""
+
+    pairs: Annotated[Any, _PAIR]
+    end: int
+    free: int
+    first: Slots  # by level
+    highest: int
+    overflowed: int
+
+    def reset(self, level_capacity: int, capacity: int) -> None:
+        self.renew(capacity, "pairs")
+        self.renew(level_capacity, "first")
+        self.end = 1
+        self.free = self.highest = self.overflowed = 0
+
+
+class Sweep(State):
+    forest: Forest
+    number: int
+    shortcuts: Annotated[Any, _SHORTCUT]  # by node: FND's root pointers, valid for one sweep
+    moved: Slots  # the cells that changed node in this batch
+    moved_count: int
+    origin: Slots  # by cell: 1 + the node it had before the batch, if it is in `moved`
+
+    def reset(self) -> None:
+        self.renew(len(self.forest.nodes), "shortcuts")
+        self.renew(len(self.forest.cells), "moved", "origin")
+        self.moved_count = 0
+
+
+@step
+def add_pair(pairs: Pairs, level: int, a: int, b: int) -> None:
+    index = pairs.free
+    if index:
+        pairs.free = pairs.pairs[index].next
+    elif pairs.end < len(pairs.pairs):
+        index = pairs.end
+        pairs.end += 1
+    else:
+        pairs.overflowed = 1
+        return
+    pair = pairs.pairs[index]
+    pair.a, pair.b, pair.next = a, b, pairs.first[level]
+    pairs.first[level] = index
+    pairs.highest = max(pairs.highest, level)
+
+
+@step
+def take_pair(pairs: Pairs) -> tuple[int, int, int]:
+    """A pair of the highest level, as (level, a, b). The level is 0 when none is left."""
+    while pairs.highest and not pairs.first[pairs.highest]:
+        pairs.highest -= 1
+    index = pairs.first[pairs.highest]
+    pair = pairs.pairs[index]
+    if index:
+        pairs.first[pairs.highest] = pair.next
+        pair.next = pairs.free
+        pairs.free = index
+    else:
+        pairs.end, pairs.free = 1, 0
+    return pairs.highest, pair.a, pair.b
+
+
+@step
+def top_above(sweep: Sweep, node: int, level: int) -> int:
+    """The last ancestor of `node`, or itself, that is above `level`.
+
+    A sweep never again changes the tree above the level it has reached, so the path is compressed.
+    """
+    top = node
+    while sweep.forest.nodes[_step_up(sweep, top)].level > level:
+        top = _step_up(sweep, top)
+    while node != top:
+        shortcut = sweep.shortcuts[node]
+        node = _step_up(sweep, node)
+        shortcut.sweep, shortcut.ancestor = sweep.number, top
+    return top
+
+
+@step
+def _step_up(sweep: Sweep, node: int) -> int:
+    shortcut = sweep.shortcuts[node]
+    return shortcut.ancestor if shortcut.sweep == sweep.number else sweep.forest.nodes[node].parent
+
+
+@step
+def move_cell(sweep: Sweep, cell: int, node: int) -> None:
+    if not sweep.origin[cell]:
+        sweep.origin[cell] = 1 + sweep.forest.cells[cell].node
+        sweep.moved[sweep.moved_count] = cell
+        sweep.moved_count += 1
+    set_node(sweep.forest, cell, node)

@@ -1,0 +1,49 @@
+"""Apply edge events to the graph, and tell the core algorithm and the hierarchy of each one that takes effect."""
+
+from typing import Any
+
+from streamcore.kernels.adjacency import add_edge, find_edge, has_room, remove_edge
+from streamcore.kernels.cell_space import VertexSpace
+from streamcore.kernels.hierarchy.dirt import GAINED, LOST, Dirt, mark_link
+from streamcore.kernels.jit import Int8s, Slots, kernel
+
+CoreAlgorithm = Any
+"""A `State` with the step `edge_changed(algorithm, space, u, v, sign)`, called once the graph has changed."""
+
+_WORK_PER_EVENT = 16  # its counts and marks cost a few cache misses
+
+
+@kernel
+def apply_events(
+    space: VertexSpace,
+    algorithm: CoreAlgorithm,
+    dirt: Dirt,
+    ends: Slots,
+    op: Int8s,
+    effect: Int8s,
+    first: int,
+) -> int:
+    """Apply events `first` onwards, setting `effect` to each one's op, or 0 if it changed nothing.
+
+    Once the budget is spent, only the graph is changed. Returns where it stopped for lack of room.
+    """
+    graph = space.graph
+    for event in range(first, len(op)):
+        u, v = ends[2 * event], ends[2 * event + 1]
+        effect[event] = 0
+        if u == v or not u or not v:
+            continue
+        if not has_room(graph, u, v):
+            return event
+        if op[event] > 0:
+            if find_edge(graph, u, v):
+                continue
+            add_edge(graph, u, v, 0)
+        elif not remove_edge(graph, u, v):
+            continue
+        effect[event] = sign = GAINED if op[event] > 0 else LOST
+        space.work += _WORK_PER_EVENT
+        if space.work <= space.budget:
+            mark_link(dirt, u, v, 0, sign)
+            algorithm.edge_changed(algorithm, space, u, v, sign)
+    return len(op)

@@ -1,0 +1,206 @@
+"""The insertion half of order-based upkeep: find the cells that rise, and mend the order around the rest.
+
+One level at a time, walk forward through the order from the cells that own too many links. A cell that counts
+more links than the level is a *candidate*: it may have to go behind all the others, so the next cell of each of
+its links counts that link too. A cell that counts no more *stays* and keeps the links it was passed. Candidates
+lose those links; one that is left with too few stays as well, right behind that cell. The remaining candidates
+rise to the front of the next level.
+
+Passed links are written down, so each candidate is scanned once and a cell that stays not at all.
+"""
+
+from typing import Annotated, Any
+
+import numpy as np
+
+from streamcore.kernels.cell_space import UNLIMITED, CellSpace, link_level
+from streamcore.kernels.heap import Heap, pop, push
+from streamcore.kernels.hierarchy.dirt import mark_cell
+from streamcore.kernels.jit import Slots, kernel, step
+from streamcore.kernels.state import State, record
+from streamcore.kernels.upkeep.order import Order, precedes
+from streamcore.kernels.upkeep.order_list import insert_after, unlink
+
+_IDLE, _WAITING, _CANDIDATE = range(3)
+
+# A link is three entries: its cells of this level in order, then 0. A link that some cell keeps is all 0.
+_ENTRY = record(cell=np.uint32, next=np.uint32, counted=np.bool_)
+_WIDTH = 3
+
+
+class Promotion(State):
+    by_level: Heap  # cells that own too much
+    by_label: Heap  # the waiting cells of this level
+    entries: Annotated[Any, _ENTRY]
+    entry_end: int
+    candidates: Slots  # in order, including those that stayed after all
+    candidate_count: int
+    evicted: Slots  # those that stayed after all
+    anchors: Slots  # beside each, the cell that it goes behind
+    evicted_count: int
+
+    def __init__(self) -> None:
+        super().__init__(by_level=Heap(), by_label=Heap())
+
+    def reset(self, cell_capacity: int, link_capacity: int) -> None:
+        self.by_level.reset(2 * cell_capacity)
+        self.by_label.reset(cell_capacity)
+        self.renew(_WIDTH * link_capacity, "entries")
+        self.renew(cell_capacity, "candidates", "evicted", "anchors")
+
+    def clear(self) -> None:
+        """Drop a search that was given up, and the memory that it touched."""
+        self.reset(len(self.candidates), len(self.entries) // _WIDTH)
+
+
+@kernel
+def promote_overfull(order: Order, search: Promotion, space: CellSpace) -> bool:
+    """Returns False if it ran out of budget or room."""
+    for position in range(order.overfull_count):
+        cell = order.overfull[position]
+        order.counts[cell].is_overfull = False
+        _queue_if_overfull(order, search, cell)
+    order.overfull_count = 0
+
+    while search.by_level.size:
+        level = search.by_level.entries[0].key
+        while search.by_level.size and search.by_level.entries[0].key == level:
+            _wait(order, search, pop(search.by_level))
+        search.entry_end = _WIDTH  # so that entry 0 ends a list
+        search.candidate_count = search.evicted_count = 0
+        while search.by_label.size:
+            cell = pop(search.by_label)
+            if order.counts[cell].owned <= level:
+                _stay_and_evict(order, search, cell, level)
+            elif space.work > space.budget or not _pass_links_on(order, search, space, cell, level):
+                return False
+        _reorder(order, search, space, level)
+    return not order.list.worn_out
+
+
+@step
+def _queue_if_overfull(order: Order, search: Promotion, cell: int) -> None:
+    if order.counts[cell].owned > order.level[cell]:
+        push(search.by_level, order.level[cell], cell)
+
+
+@step
+def _wait(order: Order, search: Promotion, cell: int) -> None:
+    if order.counts[cell].stage == _IDLE:
+        order.counts[cell].stage = _WAITING
+        push(search.by_label, order.list.places[cell].label, cell)
+
+
+@step
+def _pass_links_on(order: Order, search: Promotion, space: CellSpace, cell: int, level: int) -> bool:
+    counts, entries = order.counts[cell], search.entries
+    counts.stage = _CANDIDATE
+    search.candidates[search.candidate_count] = cell
+    search.candidate_count += 1
+
+    entry = counts.first_entry
+    while entry:
+        if entry % _WIDTH == 1 and entries[entry + 1].cell:
+            _count_entry(order, search, entry + 1)
+        entry = entries[entry].next
+
+    count, _ = space.scan(space, cell, order.level, level, 0, UNLIMITED)
+    if search.entry_end + _WIDTH * count > len(entries):
+        return False
+    for link in range(count):
+        a, b = space.partners(space, link)
+        if b and precedes(order, b, a):
+            a, b = b, a
+        if order.level[a] == level and precedes(order, cell, a):
+            entry = search.entry_end
+            search.entry_end += _WIDTH
+            entries[entry].cell, entries[entry + 1].cell = cell, a
+            entries[entry + 2].cell = b if order.level[b] == level else 0
+            entries[entry + 2].counted = False
+            _list_entry(order, search, entry)
+            _count_entry(order, search, entry + 1)
+            space.work += _WIDTH
+    return True
+
+
+@step
+def _list_entry(order: Order, search: Promotion, entry: int) -> None:
+    record = search.entries[entry]
+    record.next, record.counted = order.counts[record.cell].first_entry, True
+    order.counts[record.cell].first_entry = entry
+
+
+@step
+def _count_entry(order: Order, search: Promotion, entry: int) -> None:
+    _list_entry(order, search, entry)
+    cell = search.entries[entry].cell
+    order.counts[cell].owned += 1
+    _wait(order, search, cell)
+
+
+@step
+def _stay_and_evict(order: Order, search: Promotion, cell: int, level: int) -> None:
+    position = search.evicted_count
+    _stay(order, search, cell, level)
+    while position < search.evicted_count:
+        search.anchors[position] = cell
+        cell = search.evicted[position]
+        _stay(order, search, cell, level)
+        position += 1
+
+
+@step
+def _stay(order: Order, search: Promotion, cell: int, level: int) -> None:
+    """The cell keeps all the links it counts, so no other cell counts them any more."""
+    counts, entries = order.counts[cell], search.entries
+    entry = counts.first_entry
+    while entry:
+        link = entry - entry % _WIDTH
+        for other_entry in range(link, link + _WIDTH):
+            other = entries[other_entry].cell
+            entries[other_entry].cell = 0
+            if other and other != cell and entries[other_entry].counted:
+                order.counts[other].owned -= 1
+                if order.counts[other].stage == _CANDIDATE and order.counts[other].owned == level:
+                    search.evicted[search.evicted_count] = other
+                    search.evicted_count += 1
+        entry = entries[entry].next
+    counts.first_entry = 0
+    counts.stage = _IDLE
+
+
+@step
+def _reorder(order: Order, search: Promotion, space: CellSpace, level: int) -> None:
+    """Labels order the heap, so cells move only now that it is empty."""
+    for position in range(search.evicted_count):
+        unlink(order.list, search.evicted[position], level)
+        insert_after(order.list, search.anchors[position], search.evicted[position], level)
+    for position in range(search.candidate_count - 1, -1, -1):
+        cell = search.candidates[position]
+        if order.counts[cell].stage == _CANDIDATE:
+            _promote(order, search, space, cell, level)
+
+
+@step
+def _promote(order: Order, search: Promotion, space: CellSpace, cell: int, level: int) -> None:
+    counts = order.counts[cell]
+    entry = counts.first_entry
+    while entry:  # links that an earlier candidate passed to it go back to that one
+        counts.owned -= entry % _WIDTH != 0 and search.entries[entry].cell != 0
+        entry = search.entries[entry].next
+    counts.first_entry = 0
+    counts.stage = _IDLE
+
+    count, _ = space.scan(space, cell, order.level, level + 1, 0, UNLIMITED)
+    for link in range(count):
+        a, b = space.partners(space, link)
+        if link_level(order.level, a, b) == level + 1:
+            order.counts[a].support += order.level[a] == level + 1
+            order.counts[b].support += order.level[b] == level + 1
+    counts.support = count
+
+    unlink(order.list, cell, level)
+    order.level[cell] = level + 1
+    insert_after(order.list, 0, cell, level + 1)
+    mark_cell(order.dirt, cell)
+    _queue_if_overfull(order, search, cell)

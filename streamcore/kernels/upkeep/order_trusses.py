@@ -1,0 +1,87 @@
+"""Order-based upkeep with edges as cells. An edge's level is its truss number less 2."""
+
+from streamcore.kernels.adjacency import add_edge, find_edge, has_room, remove_edge
+from streamcore.kernels.cell_space import UNLIMITED, EdgeSpace, link_level
+from streamcore.kernels.hierarchy.dirt import GAINED, LOST, mark_link
+from streamcore.kernels.jit import Int8s, Int32s, Slots, kernel, step
+from streamcore.kernels.upkeep.order import Order, count_link, enter, leave, precedes
+
+
+@kernel
+def change_edges(
+    order: Order, space: EdgeSpace, ends: Slots, cells: Slots, signs: Int8s, tally: Int32s, first: int
+) -> int:
+    """Apply real changes from `first` on. A gained edge takes its entry of `cells`; a lost one fills it in.
+
+    Once the budget is spent, only the graph is changed. Returns where it stopped for lack of room.
+    """
+    graph = space.graph
+    for change in range(first, len(signs)):
+        u, v = ends[2 * change], ends[2 * change + 1]
+        if not has_room(graph, u, v):
+            return change
+        if signs[change] == LOST:
+            edge = cells[change] = graph.tags[find_edge(graph, u, v)]
+            if space.work <= space.budget:
+                _lose_triangles(order, space, edge)
+            remove_edge(graph, u, v)
+            space.ends[2 * edge] = space.ends[2 * edge + 1] = 0
+        else:
+            edge = cells[change]
+            space.ends[2 * edge], space.ends[2 * edge + 1] = u, v
+            if space.work <= space.budget:
+                _gain_triangles(order, space, edge, tally)
+            add_edge(graph, u, v, edge)
+        space.marked = 0
+    return len(signs)
+
+
+@step
+def _lose_triangles(order: Order, space: EdgeSpace, edge: int) -> None:
+    count, _ = space.scan(space, edge, order.level, 0, 0, UNLIMITED)
+    for link in range(count):
+        a, b = space.partners(space, link)
+        count_link(order, edge, a, b, LOST)
+        mark_link(order.dirt, edge, a, b, LOST)
+    leave(order, edge)
+
+
+@step
+def _gain_triangles(order: Order, space: EdgeSpace, edge: int, tally: Int32s) -> None:
+    """A new edge starts at the highest level that its triangles support, and last there, where it owns least."""
+    count, _ = space.scan(space, edge, order.level, 0, 0, UNLIMITED)
+    if not count:
+        return
+    for level in range(count + 1):
+        tally[level] = 0
+    for link in range(count):
+        a, b = space.partners(space, link)
+        for partner in (a, b):
+            if not order.level[partner]:
+                enter(order, partner, 1, 0)
+        tally[min(link_level(order.level, a, b), count)] += 1
+    level, support = count, tally[count]
+    while support < level:
+        level -= 1
+        support += tally[level]
+    enter(order, edge, level, order.list.last[level])
+    for link in range(count):
+        a, b = space.partners(space, link)
+        count_link(order, edge, a, b, GAINED)
+
+
+@kernel
+def recount(order: Order, space: EdgeSpace) -> None:
+    """Count support and owned triangles after a fresh peel. Going by vertex, each is marked only once."""
+    graph = space.graph
+    for u in range(len(graph.blocks)):
+        block = graph.blocks[u]
+        for position in range(block.start, block.start + block.degree):
+            v, edge = graph.pool[position], graph.tags[position]
+            if order.level[edge] and (graph.blocks[v].degree, v) < (block.degree, u):
+                count, _ = space.scan(space, edge, order.level, order.level[edge], 0, UNLIMITED)
+                owned = 0
+                for link in range(count):
+                    a, b = space.partners(space, link)
+                    owned += precedes(order, edge, a) and precedes(order, edge, b)
+                order.counts[edge].support, order.counts[edge].owned = count, owned
