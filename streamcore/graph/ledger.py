@@ -8,6 +8,7 @@ import numpy as np
 
 from streamcore.errors import InputError
 from streamcore.events import DELETE, INSERT, TRUNCATE, EventBatch, IdColumn
+from streamcore.graph.ids import checked_id
 from streamcore.vertices import Vertex, canonical, spell
 
 Edge = tuple[Vertex, Vertex]
@@ -41,7 +42,7 @@ def keys_of(batch: EventBatch) -> list[str | None]:
         raise InputError("the columns of a batch must have one length")
     if not np.isin(batch.op, (INSERT, DELETE, TRUNCATE)).all():
         raise InputError("op must be +1 (insert) or -1 (delete)")
-    keys = [key if key is None or type(key) is str else spell(_checked(key, "an edge")) for key in given]
+    keys = [key if key is None or type(key) is str else _key(key) for key in given]
     incomplete = np.flatnonzero(batch.op == TRUNCATE).tolist()
     for column in batch.u, batch.v:
         if isinstance(column, list):
@@ -72,15 +73,13 @@ def load_edges(table: str, columns: Columns) -> list[Edge]:
 def _vertices(column: IdColumn) -> list[Any]:
     if isinstance(column, np.ndarray):
         return column.tolist()
-    return [end if end is None or type(end) is int else _checked(end, "a vertex") for end in column]
+    return [end if end is None or type(end) is int else checked_id(end) for end in column]
 
 
-def _checked(value: Any, owner: str) -> Vertex:
-    if isinstance(value, str):
-        return canonical(str(value))
-    if isinstance(value, int | np.integer) and not isinstance(value, bool):
-        return int(value)
-    raise InputError(f"{owner} id is text or an integer, not {value!r}")
+def _key(key: Any) -> str:
+    if isinstance(key, str | int | np.integer) and not isinstance(key, bool):
+        return str(key) if isinstance(key, str) else spell(int(key))
+    raise InputError(f"an edge id is text or an integer, not {key!r:.80}")
 
 
 def _edge(a: Any, b: Any) -> Edge | None:

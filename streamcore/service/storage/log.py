@@ -156,8 +156,8 @@ def _explained(path: Path) -> Iterator[None]:
         # failed sync, when nobody knows what the disk holds.
         if code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR_WRITE):
             raise StorageFull(
-                f"the disk of {path.parent} is full or takes no writes ({error}): free some space, and intake "
-                "resumes by itself"
+                f"the disk of {path.parent} is full or takes no writes ({error}): free some space, and "
+                "intake resumes by itself"
             ) from error
         if code & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR):
             raise Damaged(f"{path} is damaged: {error}. {RESTORE_ADVICE}") from error

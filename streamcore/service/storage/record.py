@@ -20,7 +20,7 @@ _PREFIX = struct.Struct("<8sII")  # magic, format, length of the header
 _CHECKSUM = struct.Struct("<I")
 _ALIGNMENT = 8
 _IDS_PER_LINE = 16_384  # the JSON encoder holds the interpreter lock for a whole line
-_NUMBER_TYPES = {"int8": "<i1", "uint8": "<u1", "int32": "<i4", "int64": "<i8", "float64": "<f8"}
+_NUMBER_TYPES = {"int8": "<i1", "int32": "<i4", "uint32": "<u4", "int64": "<i8", "float64": "<f8"}
 
 
 class _Column(msgspec.Struct):

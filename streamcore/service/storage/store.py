@@ -30,11 +30,12 @@ logger = logging.getLogger(__name__)
 
 _VERSIONS_AHEAD = 64  # how far the log may run ahead of the graph that is snapshotted
 _RETRY_SECONDS = 10.0
-# A snapshot costs about as much as replaying one event for every 40 edges, and a batch as much as 50 events.
-# So by default snapshots take a fifth of the time of a saturated writer at most, and a replay stays short.
-_EDGES_PER_EVENT = 8
-_LEAST_EVENTS = 250_000
-_EVENTS_PER_BATCH = 50
+# By default a snapshot is due once a replay of the log would add a fraction to the time of a start. Under a
+# flood of events it waits for a multiple of the last one's duration, which bounds their share of the machine.
+_EDGES_PER_EVENT = 32
+_LEAST_EVENTS = 200_000
+_EVENTS_PER_BATCH = 50  # what a batch costs to replay, apart from its events
+_PAUSE_FACTOR = 10
 
 
 class _Mark(NamedTuple):
@@ -120,21 +121,23 @@ class Store:
         checkpoints = {**head.checkpoints, **checkpoints}
         self._commit(structs.replace(head, version=version, checkpoints=checkpoints), batch)
 
+    def event_limit(self, graph: "LiveGraph") -> int:
+        """The logged events at which a snapshot falls due."""
+        return self._event_limit or max(_LEAST_EVENTS, graph.engine.edge_count // _EDGES_PER_EVENT)
+
     def snapshot_due(self, graph: "LiveGraph") -> bool:
         now, since = time.monotonic(), self._unsaved_since
         if since is None or now < self._not_before or self._is_writing():
             return False
         last = self._marks[-1]
-        events, limit = last.events - self._saved_events, self._event_limit
-        if limit is None:
+        events = last.events - self._saved_events
+        if self._event_limit is None:
             events += _EVENTS_PER_BATCH * (last.head.version - self._saved_version)
-            limit = max(_LEAST_EVENTS, graph.engine.edge_count // _EDGES_PER_EVENT)
-        return graph.engine.version > self._saved_version and (
-            events >= limit or now - since >= self._interval
-        )
+        is_time = events >= self.event_limit(graph) or now - since >= self._interval
+        return is_time and graph.engine.version > self._saved_version
 
     def snapshot(self, graph: "LiveGraph") -> None:
-        """Copy the graph, which must not change meanwhile, and write the copy in the background."""
+        """Copy the graph, which may be queried but not changed meanwhile, and write it in the background."""
         self.wait()
         if graph.engine.version == self._saved_version:
             return
@@ -235,6 +238,9 @@ class Store:
             self._note_snapshot(version, snapshot_seconds=time.monotonic() - started)
             self._drop_before(previous)
             self._snapshot_problem = None
+            if self._event_limit is None:
+                pause = _PAUSE_FACTOR * self._snapshot_status["snapshot_seconds"]
+                self._not_before = time.monotonic() + min(pause, self._interval)
         except Exception as error:  # the log has everything, so no failure here is worth stopping for
             self._snapshot_problem = f"the snapshot in {self._directory.path} failed: {error}"
             self._snapshot_status["snapshot_failures"] += 1
