@@ -20,7 +20,7 @@ from streamcore.kernels.jit import Int32s, Slots, kernel, step
 from streamcore.kernels.state import State, record
 
 _LINK = record(start=np.uint32, length=np.uint32, removed=np.uint32)
-_MARKS_PER_BISECTION = 32  # the two take about the same time
+_MARKS_PER_BISECTION = 64  # the two take about the same time
 _SLOTS_PER_LINE = 16  # of the cache
 _PREFETCHED_SLOTS = 128
 _ENTRIES_PER_REMOVED = 4  # a link is packed when a larger share of it is removed
