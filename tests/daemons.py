@@ -31,7 +31,26 @@ def wait_until(condition, what="the condition", timeout=DEADLINE, interval=0.02)
     return value
 
 
-class Daemon:
+class Asking:
+    """Shorthands for whatever has an httpx client as `http`."""
+
+    def get(self, path, **params):
+        return _json(self.http.get(path, params=params))
+
+    def post_events(self, events):
+        """`events` holds dicts, or (u, v) pairs to insert."""
+        body = [e if isinstance(e, dict) else {"u": e[0], "v": e[1]} for e in events]
+        return _json(self.http.post("/v1/events", json=body))
+
+    def metric(self, name, **labels):
+        """The sum of the samples with this name and these labels, or None if there is none."""
+        families = text_string_to_metric_families(self.http.get("/metrics").text)
+        samples = [sample for family in families for sample in family.samples]
+        values = [s.value for s in samples if s.name == name and labels.items() <= s.labels.items()]
+        return sum(values) if values else None
+
+
+class Daemon(Asking):
     """`with Daemon("--truss", config={"batch": {"max_events": 10}}) as daemon:` starts it and waits.
 
     `wait` is how far a start goes: "ready", "started" (answers queries), "alive" or None (only spawned).
@@ -154,21 +173,6 @@ class Daemon:
         if self.process:
             self.process.kill()
             self.process.wait()
-
-    def get(self, path, **params):
-        return _json(self.http.get(path, params=params))
-
-    def post_events(self, events):
-        """`events` holds dicts, or (u, v) pairs to insert."""
-        body = [e if isinstance(e, dict) else {"u": e[0], "v": e[1]} for e in events]
-        return _json(self.http.post("/v1/events", json=body))
-
-    def metric(self, name, **labels):
-        """The sum of the samples with this name and these labels, or None if there is none."""
-        families = text_string_to_metric_families(self.http.get("/metrics").text)
-        samples = [sample for family in families for sample in family.samples]
-        values = [s.value for s in samples if s.name == name and labels.items() <= s.labels.items()]
-        return sum(values) if values else None
 
 
 def _json(response):
