@@ -18,7 +18,7 @@ from streamcore import __version__
 from streamcore.community import KINDS
 from streamcore.config import Config
 from streamcore.errors import StreamcoreError
-from streamcore.plugins import Sink, Snapshot, Source, factories
+from streamcore.plugins import Sink, Source, factories
 from streamcore.service import analytics_routes, community_routes, event_routes, explorer, number_routes
 from streamcore.service.access import Access
 from streamcore.service.app import Gate, create_app, operations_router
@@ -31,7 +31,6 @@ from streamcore.service.server import HttpServer
 from streamcore.service.shared_graph import SharedGraph
 from streamcore.service.storage import Store
 from streamcore.service.writer import Writer
-from streamcore.vertices import sort_key
 
 logger = logging.getLogger(__name__)
 
@@ -168,7 +167,7 @@ class Daemon:
         self._parts.callback(self._feed.close)
         listeners: list[Callable[[Any], None]] = [self._feed.publish]
         for sink in self._sinks.values():
-            self._parts.enter_context(closing(sink)).open(self._snapshot)
+            self._parts.enter_context(closing(sink)).open(self.graph.snapshot)
             listeners.append(sink.publish)
         if self._config.graph.nucleus:
             from streamcore.service.nucleus_refresh import NucleusRefresher
@@ -201,12 +200,9 @@ class Daemon:
             writer.join()
 
     def _close_store(self) -> None:
-        if self._store is None:
-            return
-        if self._failure is None and self.started.is_set():
-            with self.graph.hold():
-                self._store.snapshot(self.graph.live)
-        self._store.close()
+        if self._store is not None:
+            sound = self._failure is None and self.started.is_set()
+            self._store.close(self.graph.live if sound else None)
 
     def _check_ready(self) -> bool:
         """Once ready, always ready: a lost broker must not take every replica out of service at once."""
@@ -219,24 +215,6 @@ class Daemon:
             version, vertices, edges, *_ = self.graph.summary
             logger.info("Ready at version %d, with %d vertices and %d edges", version, vertices, edges)
         return self._ready and not self._stopping
-
-    def _snapshot(self) -> Snapshot:
-        with self.graph.hold() as engine:
-            version, (vertices, cores) = engine.version, engine.core_table()
-            truss_table = engine.truss_table() if engine.truss else None
-            forests = [engine.index(kind).hierarchy() for kind in self.graph.kinds[:2]]
-        trusses = None
-        if truss_table is not None:
-            ends, edges, numbers = truss_table
-            pairs = zip(ends[edges[:, 0]].tolist(), ends[edges[:, 1]].tolist(), strict=True)
-            trusses = {
-                (u, v) if sort_key(u) < sort_key(v) else (v, u): k
-                for (u, v), k in zip(pairs, numbers.tolist(), strict=True)
-            }
-        communities = [community for forest in forests for community in forest]
-        return Snapshot(
-            version, dict(zip(vertices.tolist(), cores.tolist(), strict=True)), trusses, communities
-        )
 
     def _spawn(self, name: str, work: Callable[[], None]) -> threading.Thread:
         def supervised() -> None:

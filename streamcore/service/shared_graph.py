@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from streamcore.community import Kind
 from streamcore.errors import InputError
+from streamcore.plugins import Snapshot
 from streamcore.service.answers import Refusal
 
 if TYPE_CHECKING:
@@ -96,6 +97,25 @@ class SharedGraph:
         self._quick_reads.append((read, answer))
         self._serve_if_free()
         return await answer
+
+    def snapshot(self) -> Snapshot:
+        """Everything that a sink mirrors. The lock is held only to copy."""
+        from streamcore.graph.changes import sorted_pairs
+
+        with self.hold() as engine:
+            version, (vertices, cores) = engine.version, engine.core_table()
+            truss_table = engine.truss_table() if engine.truss else None
+            forests = [engine.index(kind).hierarchy() for kind in self.kinds if kind != "nucleus"]
+        trusses = None
+        if truss_table is not None:
+            ends, edges, numbers = truss_table
+            trusses = dict(
+                zip(sorted_pairs(ends[edges[:, 0]], ends[edges[:, 1]]), numbers.tolist(), strict=True)
+            )
+        by_vertex = dict(zip(vertices.tolist(), cores.tolist(), strict=True))
+        return Snapshot(
+            version, by_vertex, trusses, [community for forest in forests for community in forest]
+        )
 
     def apply(self, batch: "EventBatch") -> "Changes":
         with self.hold() as engine:

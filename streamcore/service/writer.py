@@ -168,9 +168,9 @@ class Writer:
             work.reply.set_result(Receipt(self._graph.summary.version, *counts))
 
     def _snapshot_if_due(self) -> None:
+        """A snapshot only reads the graph. It needs `_applying`, and queries go on beside it."""
         if self._store is not None and self._store.snapshot_due(self._graph.live):
-            with self._graph.hold():
-                self._store.snapshot(self._graph.live)
+            self._store.snapshot(self._graph.live)
 
     def _next_work(self, timeout: float) -> Work | None:
         if monotonic() < self._next_tick and (work := self._intake.take(timeout)) is not None:

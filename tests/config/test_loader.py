@@ -43,7 +43,9 @@ def test_every_flag_has_a_setting_and_is_documented():
 def test_flags_override_variables_which_override_the_file(load):
     text = "batch: {max_events: 1}\nhttp: {listen: 'localhost:1'}\ngraph: {algorithm: subcore, truss: true}"
     variables = {"STREAMCORE_LISTEN": "localhost:2", "STREAMCORE_GRAPH_ALGORITHM": "purecore"}
-    config = load(text, {"http.listen": "[::1]:3", "graph.algorithm": None, "graph.truss": False}, **variables)
+    config = load(
+        text, {"http.listen": "[::1]:3", "graph.algorithm": None, "graph.truss": False}, **variables
+    )
     assert config.http.address() == ("::1", 3)
     assert (config.graph.algorithm, config.graph.truss, config.batch.max_events) == ("purecore", False, 1)
 
@@ -118,7 +120,12 @@ def test_a_mistake_names_its_variable_or_flag(load):
 
 @pytest.mark.parametrize(
     "text",
-    ['http: {token: "hunter2}', "http: {token: [hunter2]}", "http: {tokn: hunter2}", "http: {token: *hunter2}"],
+    [
+        'http: {token: "hunter2}',
+        "http: {token: [hunter2]}",
+        "http: {tokn: hunter2}",
+        "http: {token: *hunter2}",
+    ],
 )
 def test_no_error_shows_a_secret(load, text):
     with pytest.raises(InputError) as error:
@@ -160,7 +167,9 @@ _VALUES = st.recursive(
     lambda inner: st.lists(inner, max_size=2) | st.dictionaries(st.text(max_size=2), inner, max_size=2),
     max_leaves=3,
 )
-_SETTING = st.builds(lambda k, v: yaml.safe_dump({k: v}).encode(), st.sampled_from([*setting_names(Config)]), _VALUES)
+_SETTING = st.builds(
+    lambda k, v: yaml.safe_dump({k: v}).encode(), st.sampled_from([*setting_names(Config)]), _VALUES
+)
 
 
 @settings(max_examples=400)
