@@ -1,0 +1,1 @@
+"""Kafka as a source of edge events, a sink for changes, and the target of `streamcore produce`."""

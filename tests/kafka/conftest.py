@@ -1,0 +1,39 @@
+import uuid
+
+import pytest
+
+from tests.broker import Broker, BrokerUnavailable
+from tests.kafka.cluster import CLIENTS, Cluster
+from tests.support import unavailable
+
+
+@pytest.fixture(scope="session")
+def shared_broker():
+    try:
+        broker = Broker(secure=True)
+    except BrokerUnavailable as reason:
+        unavailable(str(reason))
+    with broker:
+        yield broker
+
+
+@pytest.fixture
+def broker(shared_broker):
+    shared_broker.start()  # an earlier test may have failed with it down
+    return shared_broker
+
+
+@pytest.fixture
+def cluster(broker):
+    return Cluster(broker.servers)
+
+
+@pytest.fixture
+def topic():
+    """A name that no topic has yet."""
+    return f"edges-{uuid.uuid4().hex[:8]}"
+
+
+@pytest.fixture(params=CLIENTS)
+def client(request):
+    return request.param
