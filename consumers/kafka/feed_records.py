@@ -1,0 +1,121 @@
+"""The records of the change topics, and those that bring a topic's contents back to the daemon's state."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import msgspec
+
+from streamcore.community import Community, CommunityEvent
+from streamcore.vertices import Vertex, canonical, sort_key, spell
+
+from .client import Message
+
+_encode = msgspec.json.encode
+
+
+class CoreRecord(msgspec.Struct, omit_defaults=True, gc=False):
+    vertex: str
+    old: int
+    new: int
+    version: int
+    resync: bool = False
+
+
+class TrussRecord(msgspec.Struct, omit_defaults=True, gc=False):
+    u: str
+    v: str
+    old: int
+    new: int
+    version: int
+    resync: bool = False
+
+
+class CommunityRecord(msgspec.Struct, omit_defaults=True, gc=False):
+    kind: str
+    event: str
+    id: int
+    k: int
+    size: int
+    other: int | None
+    version: int
+    resync: bool = False
+
+
+RECORD_TYPES = {"cores": CoreRecord, "trusses": TrussRecord, "communities": CommunityRecord}
+
+Contents = dict[bytes, Any]
+"""What a topic says is alive: the last record by key, less tombstones and communities that ceased."""
+
+
+def core_message(vertex: Vertex, old: int, new: int, version: int, resync: bool = False) -> Message:
+    name = spell(vertex)
+    return Message(name.encode(), _encode(CoreRecord(name, old, new, version, resync)) if new else None)
+
+
+def truss_message(
+    edge: tuple[Vertex, Vertex], old: int, new: int, version: int, resync: bool = False
+) -> Message:
+    u, v = sorted_ends(*edge)
+    return Message(_encode((u, v)), _encode(TrussRecord(u, v, old, new, version, resync)) if new else None)
+
+
+def community_message(event: CommunityEvent, version: int, resync: bool = False) -> Message:
+    return Message(_community_key(event), _encode(CommunityRecord(*event, version, resync)))
+
+
+def sorted_ends(u: Vertex, v: Vertex) -> tuple[str, str]:
+    """One spelling for an edge, whichever way it was written."""
+    low, high = sorted((canonical(u), canonical(v)), key=sort_key)
+    return spell(low), spell(high)
+
+
+def _community_key(community: Community | CommunityEvent) -> bytes:
+    return f"{community.kind}:{community.id}".encode()
+
+
+def absorb(
+    contents: Contents, feed: str, keys: Sequence[bytes | None], values: Sequence[bytes | None]
+) -> None:
+    """Fold a topic's records into `contents`. Another program's count as absent, and are never deleted."""
+    decode = msgspec.json.Decoder(RECORD_TYPES[feed]).decode
+    for key, value in zip(keys, values, strict=True):
+        try:
+            record = decode(value) if value else None
+        except (msgspec.DecodeError, UnicodeError, RecursionError):
+            record = None
+        if record is None or (isinstance(record, CommunityRecord) and record.event in ("ended", "merged")):
+            contents.pop(key or b"", None)
+        elif key is not None:
+            contents[key] = record
+
+
+def core_repairs(contents: Contents, cores: Mapping[Vertex, int], version: int) -> Iterator[Message]:
+    for vertex, core in cores.items():
+        held = contents.pop(spell(vertex).encode(), None)
+        if held is None or held.new != core:
+            yield core_message(vertex, held.new if held else 0, core, version, resync=True)
+    yield from (Message(stale, None) for stale in contents)
+
+
+def truss_repairs(
+    contents: Contents, trusses: Mapping[tuple[Vertex, Vertex], int], version: int
+) -> Iterator[Message]:
+    for edge, truss in trusses.items():
+        held = contents.pop(_encode(sorted_ends(*edge)), None)
+        if held is None or held.new != truss:
+            yield truss_message(edge, held.new if held else 0, truss, version, resync=True)
+    yield from (Message(stale, None) for stale in contents)
+
+
+def community_repairs(
+    contents: Contents, communities: Sequence[Community], version: int
+) -> Iterator[Message]:
+    for c in communities:
+        if contents.pop(_community_key(c), None) is None:
+            size = c.vertex_count if c.kind == "core" else c.edge_count
+            yield community_message(
+                CommunityEvent(c.kind, "born", c.id, c.k, size, None), version, resync=True
+            )
+    for key, stale in contents.items():
+        ended = msgspec.structs.replace(stale, event="ended", other=None, version=version, resync=True)
+        yield Message(key, _encode(ended))

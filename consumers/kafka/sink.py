@@ -1,0 +1,177 @@
+"""The daemon's Kafka sink: queues each batch's changes for a child process that writes the change topics.
+
+Nothing about the feed is stored. Whenever changes may have been missed (a start, an overflowing backlog, a
+replaced topic), the topics are read back and repaired against a snapshot, and later versions follow it.
+"""
+
+import logging
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from itertools import islice
+from typing import Any
+
+from streamcore.config import Config
+from streamcore.plugins import BatchChanges, Snapshot
+
+from .client import Topic, check
+from .feed_writer import FeedWriter, PlainChanges
+from .health import RETRY_SECONDS, Health
+from .worker import Worker
+
+log = logging.getLogger(__name__)
+
+BACKLOG_EVENTS = 2_000_000
+"""The backlog is dropped beyond the changes of this many events."""
+BATCH_OVERHEAD = 100
+"""What a batch itself takes in memory, in events."""
+BATCHES_PER_WRITE = 64
+CHECK_SECONDS = 1.0
+DRAIN_SECONDS = 10.0
+
+
+def create_sink(config: Config) -> "KafkaSink | None":
+    topics = config.kafka.feed_topics()
+    if not config.graph.truss:
+        topics.pop("trusses", None)
+    if not topics:
+        return None
+    check(config.kafka)
+    return KafkaSink(config, topics)
+
+
+class KafkaSink:
+    def __init__(self, config: Config, topics: dict[str, str], backlog_events: int = BACKLOG_EVENTS) -> None:
+        self._config = config.kafka
+        self._names = topics
+        self._capacity = backlog_events
+        self._worker = Worker()
+        self._health = Health("the Kafka change feed", config.kafka.servers)
+        self._thread = threading.Thread(target=self._run, name="kafka-sink", daemon=True)
+        self._stopping = threading.Event()
+        self._topics: dict[str, Topic] | None = None
+        self._version: int | None = None
+        """The version that the topics reflect, None before the first resync."""
+        self._resyncs = 0
+
+        self._changed = threading.Condition()  # guards the rest
+        self._backlog: deque[BatchChanges] = deque()
+        self._weight = 0
+        self._base: Snapshot | None = None
+        """The snapshot to repair the topics against before the backlog is sent."""
+        self._needs_snapshot = False
+        self._resyncing = True
+
+    def open(self, snapshot: Callable[[], Snapshot]) -> None:
+        self._snapshot = snapshot
+        self._base = snapshot()
+        self._thread.start()
+
+    def publish(self, changes: BatchChanges) -> None:
+        with self._changed:
+            if self._backlog and self._weight + _weight(changes) > self._capacity:
+                if not self._needs_snapshot:
+                    log.warning("the change topics are too far behind; they will be repaired from the state")
+                self._start_over()
+            self._backlog.append(changes)
+            self._weight += _weight(changes)
+            self._changed.notify_all()
+
+    def status(self) -> dict[str, Any]:
+        problem = self._health.problem
+        return {
+            "connected": problem is None,
+            "backlog": len(self._backlog) + self._resyncing,
+            "version": self._version,
+            "resyncs": self._resyncs,
+            "problem": problem,
+        }
+
+    def close(self) -> None:
+        """Send what is queued if that is quick. The next start repairs the rest."""
+        with self._changed:
+            if self._thread.is_alive():
+                self._changed.wait_for(
+                    lambda: self._health.failing or not (self._backlog or self._resyncing), DRAIN_SECONDS
+                )
+            self._stopping.set()
+            self._changed.notify_all()
+        self._worker.close()
+        if self._thread.is_alive():
+            self._thread.join()
+
+    def _start_over(self) -> None:
+        self._backlog.clear()
+        self._weight, self._base, self._needs_snapshot, self._resyncing = 0, None, True, True
+
+    def _run(self) -> None:
+        while not self._stopping.is_set():
+            try:
+                self._worker.build(FeedWriter, self._config, self._names)
+                while not self._stopping.is_set():
+                    self._check_topics()
+                    self._send_until(time.monotonic() + CHECK_SECONDS)
+                    self._health.working()
+            except Exception as trouble:  # the feed never stops the daemon
+                if not self._stopping.is_set():
+                    self._health.failed(trouble)
+                with self._changed:
+                    self._changed.notify_all()
+                self._stopping.wait(RETRY_SECONDS)
+
+    def _check_topics(self) -> None:
+        topics = self._worker.call("topics")
+        if self._topics not in (None, topics):
+            log.warning("a change topic was replaced; it will be repaired from the state")
+            with self._changed:
+                self._start_over()
+        self._topics = topics
+        if not self._health.failing:
+            self._health.working()
+
+    def _send_until(self, deadline: float) -> None:
+        while not self._stopping.is_set() and (left := deadline - time.monotonic()) > 0:
+            with self._changed:
+                resyncing, batches = self._resyncing, list(islice(self._backlog, BATCHES_PER_WRITE))
+                if not (resyncing or batches):
+                    self._changed.wait(left)
+                    continue
+            if resyncing:
+                self._resync()
+            else:
+                self._write(batches)
+            self._health.working()
+
+    def _resync(self) -> None:
+        with self._changed:
+            base, self._needs_snapshot = self._base, False
+        base = base or self._snapshot()
+        self._worker.call("resync", base)
+        with self._changed:
+            self._base, self._version, self._resyncing = None, base.version, self._needs_snapshot
+            self._resyncs += 1
+            self._changed.notify_all()
+
+    def _write(self, batches: list[BatchChanges]) -> None:
+        """Batches leave the backlog once acknowledged. A retry repeats some, in order, which converges."""
+        assert self._version is not None
+        if later := [batch for batch in batches if batch.version > self._version]:
+            self._worker.call("write", [self._plain(batch) for batch in later])
+            self._version = later[-1].version
+        with self._changed:
+            while self._backlog and self._backlog[0].version <= self._version:
+                self._weight -= _weight(self._backlog.popleft())
+            self._changed.notify_all()
+
+    def _plain(self, batch: BatchChanges) -> PlainChanges:
+        return PlainChanges(
+            batch.version,
+            batch.cores if "cores" in self._names else {},
+            batch.trusses if "trusses" in self._names else {},
+            batch.communities if "communities" in self._names else [],
+        )
+
+
+def _weight(changes: BatchChanges) -> int:
+    return changes.applied + BATCH_OVERHEAD

@@ -1,0 +1,50 @@
+"""Drives a Kafka sink the way the daemon does, from a state that the test writes by hand."""
+
+from types import SimpleNamespace
+
+from streamcore.community import Community
+from streamcore.plugins import Snapshot
+from streamcore_consumers.kafka.sink import KafkaSink
+from tests.daemons import wait_until
+from tests.kafka.cluster import PATIENCE
+
+
+class Feeding:
+    def __init__(self, config, version=0, cores=(), trusses=(), communities=(), **options):
+        self.sink = KafkaSink(config, config.kafka.feed_topics(), **options)
+        self.version, self.cores, self.trusses = version, dict(cores), dict(trusses)
+        self.communities = [Community(kind, id, 2, None, 3, 5) for kind, id in communities]
+
+    def __enter__(self):
+        self.sink.open(self._snapshot)
+        return self
+
+    def __exit__(self, *_):
+        self.sink.close()
+
+    def _snapshot(self):
+        return Snapshot(self.version, dict(self.cores), dict(self.trusses), self.communities)
+
+    def change(self, cores=(), trusses=(), communities=()):
+        changes = SimpleNamespace(
+            version=self.version + 1,
+            applied=1,
+            cores=_update(self.cores, dict(cores)),
+            trusses=_update(self.trusses, dict(trusses)),
+            communities=list(communities),
+        )
+        self.version += 1
+        self.sink.publish(changes)
+
+    def until(self, condition):
+        wait_until(lambda: condition(self.sink.status()), "the sink", PATIENCE)
+        return self.sink.status()
+
+    def drain(self):
+        return self.until(lambda status: status["backlog"] == 0 and status["connected"])
+
+
+def _update(numbers, new):
+    changes = {cell: (numbers.pop(cell, 0), number) for cell, number in new.items()}
+    numbers.update((cell, number) for cell, number in new.items() if number)
+    return changes
