@@ -52,22 +52,25 @@ class Client:
     def close(self) -> None:
         self._connection.close()
 
-    def insert(self, u: Vertex, v: Vertex, ts: float | None = None) -> Receipt:
-        return self.apply([u], [v], 1, None if ts is None else [ts])
+    def insert(self, u: Vertex, v: Vertex, *, ts: Any = None, id: Vertex | None = None) -> Receipt:
+        return self.apply([u], [v], 1, ts=[ts], id=[id])
 
-    def delete(self, u: Vertex, v: Vertex, ts: float | None = None) -> Receipt:
-        return self.apply([u], [v], -1, None if ts is None else [ts])
+    def delete(
+        self, u: Vertex | None = None, v: Vertex | None = None, *, ts: Any = None, id: Vertex | None = None
+    ) -> Receipt:
+        return self.apply([u], [v], -1, ts=[ts], id=[id])
 
-    def apply(self, u: Iterable[Vertex], v: Iterable[Vertex], op: Any = None, ts: Any = None) -> Receipt:
-        """Apply one batch. `op` is +1 or -1, for each event or for all; `ts` is each event's Unix time."""
-        columns: dict[str, list[Any]] = {"u": _spelled(u), "v": _spelled(v)}
-        ops = [op] * len(columns["u"]) if isinstance(op, Integral) else op
-        if ops is not None:
-            columns["op"] = list(map(_OPS.get, _plain(ops)))
-            if None in columns["op"]:
-                raise InputError(f"event {columns['op'].index(None) + 1}: op must be +1 or -1")
+    def apply(self, u: Any, v: Any, op: Any = 1, *, ts: Any = None, id: Any = None) -> Receipt:
+        """Apply events in order as one batch. `op` is +1 or -1, for all or per event."""
+        columns: dict[str, list[Any]] = {"u": _optional_ids(u), "v": _optional_ids(v)}
+        ops = [op] * len(columns["u"]) if isinstance(op, Integral) else _plain(op)
+        columns["op"] = list(map(_OPS.get, ops))
+        if None in columns["op"]:
+            raise InputError(f"event {columns['op'].index(None) + 1}: op must be +1 (insert) or -1 (delete)")
         if ts is not None:
             columns["ts"] = _plain(ts)
+        if id is not None:
+            columns["id"] = _optional_ids(id)
         lengths = {name: len(column) for name, column in columns.items()}
         if len(set(lengths.values())) > 1:
             raise InputError(f"the columns must have one length, and have {lengths}")
@@ -117,7 +120,7 @@ class Client:
         rows = self._connection.get("/v1/top", limit=limit)["top"]
         return [(canonical(row["vertex"]), row["core"]) for row in rows]
 
-    def hierarchy(self, kind: Kind = "core", min_k: int = 0, min_vertices: int = 0) -> list[Community]:
+    def hierarchy(self, kind: Kind = "core", *, min_k: int = 0, min_vertices: int = 0) -> list[Community]:
         pages = self._connection.pages("/v1/hierarchy", kind=kind, min_k=min_k, min_vertices=min_vertices)
         return [_record(Community, row) for page in pages for row in page["communities"]]
 
@@ -128,8 +131,8 @@ class Client:
         return [_record(Community, row) for row in answer["communities"]]
 
     def members(self, community: Community | CommunityChange) -> list[Vertex]:
-        """The vertices that the community with this id has now."""
-        return list(map(canonical, self._members(community, "vertices")))
+        """The vertices that the community with this id has now, sorted."""
+        return sorted(map(canonical, self._members(community, "vertices")), key=sort_key)
 
     def member_edges(self, community: Community | CommunityChange) -> list[tuple[Vertex, Vertex]]:
         return [_edge(u, v) for u, v in self._members(community, "edges")]
@@ -187,12 +190,19 @@ def _plain(column: Any) -> list[Any]:
 
 def _spelled(vertices: Any) -> list[str]:
     """One id or many, as text."""
-    spelled = []
-    for vertex in [vertices] if isinstance(vertices, str | Integral) else _plain(vertices):
-        if isinstance(vertex, bool) or not isinstance(vertex, str | int | Integral):
-            raise InputError(f"a vertex id is text or an integer, and {vertex!r} is neither")
-        spelled.append(str(vertex) if isinstance(vertex, str) else spell(int(vertex)))
-    return spelled
+    return list(map(_text, [vertices] if isinstance(vertices, str | Integral) else _plain(vertices)))
+
+
+def _optional_ids(column: Any) -> list[str | None]:
+    if isinstance(column, str | Integral):
+        raise InputError("apply takes a list or an array for each column: use insert or delete for one edge")
+    return [None if value is None else _text(value) for value in _plain(column)]
+
+
+def _text(vertex: Any) -> str:
+    if isinstance(vertex, bool) or not isinstance(vertex, str | int | Integral):
+        raise InputError(f"an id is text or an integer, not the {type(vertex).__name__} {vertex!r:.80}")
+    return str(vertex) if isinstance(vertex, str) else spell(int(vertex))
 
 
 def _edge(u: str, v: str) -> tuple[Vertex, Vertex]:

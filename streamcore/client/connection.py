@@ -13,7 +13,7 @@ from streamcore.errors import InputError, StreamcoreError
 
 
 class Unreachable(StreamcoreError, ConnectionError):
-    """No whole answer came. A write may or may not have taken effect, and sending it again is harmless."""
+    """No whole answer came. A write may or may not have taken effect."""
 
 
 class Refused(StreamcoreError):
@@ -54,7 +54,7 @@ class Connection:
 
     def post(self, path: str, body: object) -> dict[str, Any]:
         try:
-            content = msgspec.json.encode(body)
+            content = msgspec.json.encode(body, enc_hook=_plain_value)
         except UnicodeEncodeError:
             raise InputError("a vertex id is not valid Unicode") from None
         headers = {"Content-Type": "application/json"}
@@ -104,6 +104,15 @@ class Connection:
 
     def _reason(self, response: httpx.Response) -> str:
         return str(self._document(response).get("error", f"{self.url} answered {response.status_code}"))
+
+
+def _plain_value(value: Any) -> Any:
+    """A time from NumPy or pandas."""
+    if hasattr(value, "isoformat"):
+        return value.isoformat()
+    if hasattr(value, "dtype"):
+        return str(value) + "Z" if value.dtype.kind == "M" else value.item()
+    raise InputError(f"{value!r:.80} is neither an id nor a time")
 
 
 def _trust(scheme: str, ca_file: str | None) -> ssl.SSLContext:
