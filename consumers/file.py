@@ -77,8 +77,8 @@ class FileSource:
             return checkpoint["position"]
         if checkpoint["path"] == self._path and not self._config.file.reread:
             raise StreamcoreError(
-                f"{self._name} no longer begins with the {checkpoint['bytes']:,} bytes that the stored state has "
-                "read: set file.reread to apply it from the top to the stored graph, or use a new --data-dir"
+                f"{self._name} no longer begins with the {checkpoint['bytes']:,} bytes that the stored state "
+                "has read: set file.reread to apply it from the top to the stored graph, or use a new --data-dir"
             )
         log.warning("%s is not the file that was read before, so it is read from the top", self._name)
         return 0

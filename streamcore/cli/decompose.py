@@ -10,7 +10,7 @@ import click
 from streamcore.cli.file_options import file_options
 from streamcore.cli.progress import Progress
 from streamcore.config import load_config
-from streamcore.config.files import FILE_FORMATS, parse_columns
+from streamcore.config.files import FILE_FORMATS, FileConfig, parse_columns
 from streamcore.errors import InputError
 
 if TYPE_CHECKING:
@@ -83,9 +83,9 @@ def command(
             from streamcore.offline.spark.locations import is_distributed
 
             if is_distributed(file):
-                request["columns"] = _ends_only(config.file.columns)
+                request["columns"] = _ends_only(config.file)
             if is_distributed(output):
-                request["output"] = (output, to)
+                request |= {"output": (output, to), "escape": not no_escape}
             source = file if is_distributed(file) else batches
             rows = stack.enter_context(
                 spark.decompose(source, kind, master=master, scratch=scratch, **request)
@@ -124,10 +124,16 @@ def _check_flags(kind: str, hierarchy: bool, memory: str | None, engine: str, ma
             )
 
 
-def _ends_only(columns: str | None) -> tuple[str, str] | None:
-    roles = parse_columns(columns)
-    if any(roles.get(role) for role in ("op", "id")):
-        raise InputError("Spark reads every row of a folder or URL as an edge: --columns takes only U,V")
+def _ends_only(options: FileConfig) -> tuple[str, str] | None:
+    roles = parse_columns(options.columns)
+    if (
+        options != FileConfig(path=options.path, columns=options.columns)
+        or roles.get("op")
+        or roles.get("id")
+    ):
+        raise InputError(
+            "Spark reads a folder or URL itself: of the file options, only --columns U,V applies"
+        )
     return (roles["u"], roles["v"]) if "u" in roles else None
 
 

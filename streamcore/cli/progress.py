@@ -1,4 +1,4 @@
-"""Progress of a long run on stderr: one line that rewrites itself on a terminal, occasional lines in a log."""
+"""Progress of a long run on stderr: a line that rewrites itself on a terminal, now and then one in a log."""
 
 import shutil
 import sys

@@ -94,7 +94,7 @@ def read_metis(blocks: Blocks, reading: Reading) -> Iterator[Chunk | None]:
 
 
 class _Metis:
-    """The header is `vertices edges [flags [weights per vertex]]`; line i then lists vertex i's neighbours."""
+    """The header is `vertices edges [flags [weights per vertex]]`; line i lists vertex i's neighbours."""
 
     def __init__(self) -> None:
         self.edge_count = self.entries = self._vertex = self._skipped = 0

@@ -29,7 +29,7 @@ def tokens(line: str) -> list[str]:
 
 
 def quoted_row(lines: Sequence[str], start: int, delimiter: str) -> tuple[list[str], int]:
-    """The cells of the row that begins at `lines[start]`, and how many lines it takes. May raise csv.Error."""
+    """The cells of the row that begins at `lines[start]`, and the lines it takes. May raise csv.Error."""
 
     def feed() -> Iterator[str]:
         yield (

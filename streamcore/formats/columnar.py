@@ -100,7 +100,7 @@ class _Checker:
         for row in np.flatnonzero((lengths == 0) | (lengths > self._max_length)).tolist():
             try:
                 if lengths[row] or not optional[row]:
-                    checked_id(ids[row], _NAMES[role], self._max_length)
+                    checked_id(ids[row] or "", _NAMES[role], self._max_length)
             except InputError as error:
                 self.reasons.setdefault(row, str(error))
             ids[row] = None

@@ -46,7 +46,7 @@ class DebeziumEvents:
             self._refuse_decimal_ends(document.get("schema"))
         if "op" in change and ("before" in change or "after" in change or type(change.get("source")) is dict):
             return self._from_envelope(change, key)
-        if change.keys() == {"ts_ms"} or change.get("status") in ("BEGIN", "END") and "event_count" in change:  # noqa: RUF021
+        if change.keys() == {"ts_ms"} or {"status", "event_count", "data_collections"} <= change.keys():
             return []  # a heartbeat or a transaction's boundary
         return self._from_flattened(change, key)
 
@@ -79,10 +79,14 @@ class DebeziumEvents:
             raise InputError(f"'__deleted' is {shown(deleted)}: expected true or false")
         if deleted in (True, "true") or row.get("__op") == "d":
             return [self._delete(key, row, None, time)]
+        if row.get("__op") == "u" and key is None and lookup(row, self._config.id or "") is None:
+            raise InputError(
+                "a flattened update without a key cannot be matched to its row: keep the envelope"
+            )
         return [self._upsert(key, row, None, time, may_lose_end=row.get("__op") not in ("c", "r"))]
 
     def _delete(self, key: bytes | None, row: Any, table: str | None, time: float) -> Row:
-        # Without REPLICA IDENTITY FULL the other columns hold placeholders such as 0, so they are not passed on.
+        # The other columns may hold placeholders such as 0, so the ends are not passed on.
         edge_id = self._edge_id(key, row, table)
         if edge_id is None:
             raise InputError("a delete with neither a key nor the old row: messages.id names the key column")
@@ -164,7 +168,7 @@ class DebeziumEvents:
         ]:
             if field.get("name") in _DECIMALS and field.get("field") in (self._config.u, self._config.v):
                 raise InputError(
-                    f"{field['field']!r} is a base64 decimal: set the connector's decimal.handling.mode=string"
+                    f"{field['field']!r} is a base64 decimal: give the connector decimal.handling.mode=string"
                 )
 
 

@@ -96,10 +96,14 @@ class EdgeFile:
             by_content = (name for name, pattern in _BY_CONTENT.items() if pattern.match(head))
             format = next(by_content, _BY_SUFFIX.get(source.suffix, "auto"))
             format = "json" if format == "auto" and reading.messages.format != "json" else format
-        if format == "json" and not options.skip_rows and json_files.is_document(head, source.suffix):
+        if (
+            format == "json"
+            and not options.skip_rows
+            and json_files.is_document(head, source.suffix, source.following)
+        ):
             yield from json_files.read_json_document(head, pieces, reading)
             return
-        blocks = lines.blocks(pieces, reading, not encoding_known and format not in ("json", "jsonl"))
+        blocks = lines.blocks(pieces, reading, not encoding_known)
         if format in ("json", "jsonl"):
             yield from json_files.read_json_lines(blocks, reading)
         elif format == "metis":

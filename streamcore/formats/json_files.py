@@ -12,7 +12,7 @@ from streamcore.config.files import parse_columns
 from streamcore.config.messages import MessageConfig
 from streamcore.errors import InputError
 from streamcore.formats import json_text
-from streamcore.formats.lines import MAX_LINE, Blocks
+from streamcore.formats.lines import MAX_LINE, Blocks, in_code_page, is_utf8
 from streamcore.formats.messages import MessageDecoder
 from streamcore.formats.reading import BadRow, Chunk, Reading, bad_line
 from streamcore.formats.roles import named_ends, plain_name
@@ -21,16 +21,18 @@ from streamcore.formats.values import shown
 
 _EDGE_LIST_KEY = re.compile(rb'"(edges|links)"\s*:\s*$', re.IGNORECASE)
 _GRAPH_OBJECT = re.compile(rb'"(edges|links|nodes)"\s*:\s*\[', re.IGNORECASE)
-_EVENTS_BEFORE_GIVING_UP = 20
+_EXAMPLES = 20
 
 
-def is_document(head: bytes, suffix: str) -> bool:
+def is_document(head: bytes, suffix: str, growing: bool) -> bool:
     """Whether JSON that starts so is one document, as opposed to one value a line."""
     first, _, rest = head.strip().partition(b"\n")
     if suffix in (".jsonl", ".ndjson") and first.strip() not in (b"{", b"["):
         return False
+    if first.rstrip()[-1:] in (b"]", b"}") and (growing or rest.lstrip()[:1] in (b"[", b"{")):
+        return False
     if first[:1] == b"[":
-        return not (first.rstrip()[-1:] == b"]" and rest.lstrip()[:1] in (b"[", b"{")) and not _is_pair(first)
+        return not _is_pair(first)
     return bool(_GRAPH_OBJECT.search(first)) or (bool(rest) and first.rstrip()[-1:] in (b"{", b","))
 
 
@@ -62,7 +64,7 @@ class _Decoder:
 
     def _examples(self, items: list[bytes]) -> list[Any]:
         examples = []
-        for item in items[:_EVENTS_BEFORE_GIVING_UP]:
+        for item in items[:_EXAMPLES]:
             try:
                 documents = json_text.parse(item, self._reading.limits.json_depth)
             except InputError:
@@ -141,9 +143,12 @@ def read_json_document(head: bytes, pieces: Pieces, reading: Reading) -> Iterato
         if items is None:
             yield None
             continue
+        if not is_utf8(b",".join(items)):
+            items = [item if is_utf8(item) else in_code_page(item, reading) or item for item in items]
         decoded = decoder.settle(items).decode(items)
+        lines = splitter.lines_of_items() if decoded.rejects else []
         bad = [
-            BadRow(count + index + 1, f"line {splitter.line_of(index)}, item {count + index + 1}", reason)
+            BadRow(count + index + 1, f"line {lines[index]}, item {count + index + 1}", reason)
             for index, reason in decoded.rejects
         ]
         yield Chunk(decoded.events, decoded.origins + count + 1, bad)
@@ -165,6 +170,7 @@ class _Splitter:
         """The line and the depth at which `_text` begins; it begins outside any string and any item."""
         self._starts: list[int] = []
         self._found = False
+        """Whether the top-level value being read has shown a list of items."""
         self._list_depth: int | None = None
         """The depth between the items, while inside a list of them."""
         if (
@@ -174,8 +180,9 @@ class _Splitter:
         ):
             self._list_depth, self._found = 0, True
 
-    def line_of(self, index: int) -> int:
-        return self._line_at(self._starts[index])
+    def lines_of_items(self) -> list[int]:
+        line_ends = np.flatnonzero(np.frombuffer(self._text, np.uint8) == ord("\n"))
+        return (self._line + np.searchsorted(line_ends, self._starts)).tolist()
 
     def _line_at(self, offset: int) -> int:
         return self._line + self._text.count(b"\n", 0, offset)
@@ -193,8 +200,6 @@ class _Splitter:
         if self._depth or self._text.strip():
             problem = "is cut short" if self._depth else f"goes on with {self._shown(self._text)}"
             raise self._reading.error(f"the JSON {problem}", self._line_at(len(self._text.rstrip())))
-        if not self._found:
-            raise self._reading.error('expected an array of edges, or an object with "edges" or "links"')
 
     def _shown(self, text: bytes) -> str:
         return shown(text.strip()[:100].decode(errors="replace"))
@@ -209,8 +214,12 @@ class _Splitter:
                 offset, opens = int(offsets[at]), self._text[offsets[at]] == ord("[")
                 if depths[at] < 0 or (self._depth == 0 and self._text[done:offset].strip()):
                     self._refuse(done, offset + 1)
-                named = depths[at] <= 4 and _EDGE_LIST_KEY.search(self._text, max(done, offset - 200), offset)
+                named = depths[at] <= 3 and _EDGE_LIST_KEY.search(self._text, max(done, offset - 200), offset)
+                self._found = self._found and self._depth > 0
                 self._depth, done, at = int(depths[at]), offset + 1, at + 1
+                if self._depth == 0 and not self._found:
+                    reason = 'expected an array of edges, or an object with "edges" or "links"'
+                    raise self._reading.error(reason, self._line_at(offset))
                 if opens and (self._depth == 1 or named):
                     self._list_depth, self._found = self._depth, True
                 continue

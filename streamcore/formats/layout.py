@@ -39,6 +39,8 @@ class Layout:
     any_width: bool = False
     """The user or the format vouches that further cells can be left aside."""
     bipartite: bool = False
+    numeric: bool = False
+    """Most ids are integers, so one that is not deserves a remark."""
 
 
 def detect_layout(sample: list[Line], suffix: str, reading: Reading) -> Layout:
@@ -85,10 +87,9 @@ class _Detector:
         separated = DELIMITERS.get(delimiter, repr(delimiter))
         report.detected += [f"{kind} separated by {separated}", "header" if names else "no header"]
         roles = Roles(names, rows, width, self._reading, self._konect_roles(width)).of
-        numeric = most([is_number(row[roles["u"]]) for row in rows if len(row) > roles["u"]])
-        bare_comments = delimiter == WHITESPACE or options.comments is not None
-        if numeric and delimiter != WHITESPACE:
-            bare_comments = bare_comments or roles["u"] == 0
+        ids = [cell for row in rows for role in "uv" for cell in row[roles[role] : roles[role] + 1]]
+        numeric = 10 * sum(map(str.isdecimal, ids)) > 7 * len(ids)
+        bare_comments = delimiter == WHITESPACE or options.comments is not None or numeric
         self._refuse_hashtags(delimiter, rows, roles)
         return Layout(
             delimiter,
@@ -101,6 +102,7 @@ class _Detector:
             any_width=not names
             and bool(self._konect or options.columns or options.format in WHITESPACE_FORMATS),
             bipartite=bool(self._konect and self._konect[1] == "bip"),
+            numeric=numeric,
         )
 
     def _konect_roles(self, width: int) -> dict[str, int]:
@@ -120,8 +122,8 @@ class _Detector:
                     if self._is_known_header(at, delimiter):
                         return delimiter, at
         texts = [text for _, text in self._lines]
-        if not texts and self._spreadsheet:  # every row may begin with an id such as #tag
-            texts = [text for _, text in self._sample if re.match(r".[^\s#%]", text)]
+        if not texts:  # every row may begin with an id such as #tag
+            texts = [text for _, text in self._sample if re.match(r"[#%][^\s#%]+[,;\t]", text)]
         delimiter = self._delimiter or detect_delimiter(texts, self._spreadsheet, self._reading)
         if header is False or not self._lines or (self._konect and not header):
             return delimiter, None
@@ -243,13 +245,15 @@ class _Detector:
             )
 
     def _refuse_hashtags(self, delimiter: str, rows: list[list[str]], roles: dict[str, int]) -> None:
-        if delimiter == WHITESPACE and self._options.comments is None:
-            for row in rows:
-                if len(row) > roles["v"] and re.match(r"[#%]\w", row[roles["v"]]):
-                    raise self._reading.error(
-                        f"{shown(row[roles['v']])} is an id, so lines that begin with {row[roles['v']][0]} may "
-                        "be edges and not comments: say which with --comments '' or --comments '#%'"
-                    )
+        if delimiter != WHITESPACE or self._options.comments is not None:
+            return
+        tagged = [text.split()[1] for _, text in self._sample if re.match(r"#\w+\s+#\w+\s*$", text)]
+        for vertex in tagged + [row[roles["v"]] for row in rows if len(row) > roles["v"]]:
+            if re.match(r"[#%]\w", vertex):
+                raise self._reading.error(
+                    f"{shown(vertex)} is an id, so lines that begin with {vertex[0]} may be edges or "
+                    "comments: say which with --comments '' or --comments '#%'"
+                )
 
 
 def _filled(row: list[str]) -> int:

@@ -120,22 +120,31 @@ def _checked(text: bytes, first_line: int, reading: Reading, guess_code_page: bo
     if not text.isascii():
         # Files that were joined carry a byte-order mark each.
         text = text.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
-    if b"\0" in text or not _is_utf8(text):
+    if b"\0" in text or not is_utf8(text):
         lines = text.split(b"\n")
         for index, line in enumerate(lines):
-            if b"\0" not in line and _is_utf8(line):
+            if b"\0" not in line and is_utf8(line):
                 continue
-            guess = western(line) if guess_code_page and b"\0" not in line else None
-            lines[index] = (guess or "").encode()
+            if line.startswith((b"# ", b"% ", b"%%")) and reading.options.comments is None:
+                lines[index] = line.decode(errors="replace").replace("\0", "").encode()
+                continue
+            guess = in_code_page(line, reading) if guess_code_page else None
+            lines[index] = guess or b""
             if guess is None:
                 bad.append(bad_line(first_line + index, _NOT_TEXT))
-            else:
-                reading.report.note("not UTF-8, so read as Windows-1252; --encoding names another code page")
         text = b"\n".join(lines)
     return Block(text, first_line, text.count(b"\n"), bad)
 
 
-def _is_utf8(text: bytes) -> bool:
+def in_code_page(line: bytes, reading: Reading) -> bytes | None:
+    """What is not UTF-8 turned into it, if Windows-1252 is a fair guess."""
+    if b"\0" in line or (text := western(line)) is None:
+        return None
+    reading.report.note("not UTF-8, so read as Windows-1252; --encoding names another code page")
+    return text.encode()
+
+
+def is_utf8(text: bytes) -> bool:
     try:
         return text.isascii() or bool(text.decode())
     except UnicodeDecodeError:

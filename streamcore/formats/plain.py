@@ -7,6 +7,7 @@ into typed structs, and gives up on anything else.
 from collections.abc import Sequence
 from itertools import chain
 from operator import attrgetter
+from types import NoneType
 from typing import Annotated, Any, Literal, Union, get_args
 
 import msgspec
@@ -51,8 +52,8 @@ class PlainEvents:
         self._config = config
         self._limits = limits
         self._words = operation_words(config)
-        if config.op in ("op", None):
-            self._words.setdefault("null", INSERT)
+        self._default = self._words.get("null", INSERT if config.op in ("op", None) else None)
+        """The operation of an event that names none."""
         roles = ("u", "v", "op", "ts", "id")
         self._paths = {role: path for role in roles if (path := getattr(config, role)) is not None}
         taken = {path.partition(".")[0] for path in self._paths.values()}
@@ -76,6 +77,8 @@ class PlainEvents:
         word = None if config.op is None else lookup(event, config.op)
         op = self._operation(word)
         if word is None and type(event) is dict:
+            if config.op in event and "null" not in self._words:
+                raise unknown_operation(None, self._words)
             for field in self._watched:
                 if _says_delete(field, event.get(field)):
                     raise InputError(
@@ -92,7 +95,7 @@ class PlainEvents:
         return u, required_id(event, config.v, "v", max_length), op, time, key
 
     def _operation(self, word: Any) -> int:
-        op = None if isinstance(word, dict | list) else self._words.get(spell_word(word))
+        op = self._default if word is None else self._words.get(spell_word(word))
         if op is not None:
             return op
         if word is None:
@@ -161,12 +164,12 @@ class PlainEvents:
         vertex = int | Annotated[str, msgspec.Meta(min_length=1, max_length=self._limits.id_length)] | None
         # True equals 1 in a set, so a column may hold booleans or integers but not both.
         uses_booleans = any(type(word) is bool for word in (*config.insert_words, *config.delete_words))
-        word = str | None | (bool if uses_booleans else int)
+        word = str | (bool if uses_booleans else int)
         types: dict[str, Any] = {"u": vertex, "v": vertex, "op": word, "ts": float | str | None, "id": vertex}
         closed = {role: (path, types[role]) for role, path in self._paths.items()}
         open_ = closed | {field: (field, str | int | bool | None) for field in self._watched}
         if "op" in closed:
-            closed["op"] = (self._paths["op"], Literal[tuple(self._words)] | None)
+            closed["op"] = (self._paths["op"], Literal[tuple(self._words)])
         nested = any("." in path for path in self._paths.values())
         try:
             shapes = [_Shape(closed, open_=False), _Shape(open_, open_=True)]
@@ -224,4 +227,5 @@ class _Shape:
 
 
 def _not_null(kind: Any) -> Any:
-    return Union[tuple(option for option in get_args(kind) if option is not type(None))]  # noqa: UP007
+    options = get_args(kind)
+    return Union[tuple(o for o in options if o is not NoneType)] if NoneType in options else kind  # noqa: UP007

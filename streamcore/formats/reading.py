@@ -26,7 +26,7 @@ def bad_line(number: int, reason: str) -> BadRow:
 
 @dataclass(frozen=True, slots=True)
 class Chunk:
-    """A stretch of a file. Positions (lines, rows or items, from 1) never fall, nor recur in a later chunk."""
+    """A stretch of a file. Positions (lines, rows or items, from 1) never fall, and one chunk has each."""
 
     events: EventBatch
     positions: NDArray[np.int64]

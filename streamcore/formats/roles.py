@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import Any
 
 from streamcore.config.files import parse_columns
 from streamcore.errors import InputError
@@ -23,6 +24,19 @@ _END_NAMES = [
         ("start(?:id|node)", "end(?:id|node)"),
     ]
 ]
+_USUAL_END_NAMES = [
+    (re.compile(f"(?:{u}){_AFFIX}"), re.compile(f"(?:{v}){_AFFIX}"))
+    for u, v in [
+        ("follower", "followee|followed|following"),
+        ("payer", "payee"),
+        ("sender", "receiver|recipient"),
+        ("caller", "callee"),
+        ("buyer", "seller"),
+        ("origin", "dest|destination"),
+        ("(?:node|vertex|user|account|id|v)[1a]", "(?:node|vertex|user|account|id|v)[2b]"),
+    ]
+]
+"""Names that tell the ends in a header, but that do not prove a row to be one."""
 _TIME_NAME = re.compile("t|ts|(?:event|unix)?(?:time|timestamp|date|datetime)|created(?:at|on)?")
 _OPERATION_NAMES = ("op", "operation")
 _ATTRIBUTE_NAME = re.compile(
@@ -46,12 +60,12 @@ def is_measure(cell: str) -> bool:
     return is_number(cell) or bool(_DATE.match(cell) or _CLOCK.match(cell))
 
 
-def named_ends(names: Sequence[str]) -> list[tuple[int, int]]:
+def named_ends(names: Sequence[str], known: Sequence[Any] = _END_NAMES) -> list[tuple[int, int]]:
     """Every pair of columns whose names say that they are the ends of an edge."""
     plain = list(enumerate(map(plain_name, names)))
     return [
         (u, v)
-        for first, second in _END_NAMES
+        for first, second in known
         for u, name in plain
         if first.fullmatch(name)
         for v, other in plain
@@ -124,17 +138,17 @@ class Roles:
         raise self._reading.error(f"--columns asks for {column!r}, which is not one of the columns {there}")
 
     def _ends_by_name(self, names: list[str]) -> tuple[int, int]:
-        pairs = [
-            pair for pair in named_ends(names) if not most([_DATE.match(c) for c in self._column(pair[0])])
-        ]
+        dates = [most(list(map(_DATE.match, self._column(index)))) for index in range(len(names))]
+        pairs = [pair for pair in named_ends(names) if not dates[pair[0]]]
+        pairs = pairs or named_ends(names, _USUAL_END_NAMES)
         others = [i for i in self._unused() if not _ATTRIBUTE_NAME.fullmatch(plain_name(names[i]))]
         if len(pairs) == 1:
             return pairs[0]
         if not pairs and len(others) == 2:
             return others[0], others[1]
         raise self._reading.error(
-            f"it is unclear which of the columns {', '.join(map(shown, names[:20]))} are the ends of an edge: "
-            "name them with --columns U,V"
+            f"it is unclear which of the columns {', '.join(map(shown, names[:20]))} are the ends of an "
+            "edge: name them with --columns U,V"
         )
 
     def _first_two(self) -> tuple[int, int]:
@@ -181,8 +195,8 @@ class Roles:
             if (values & deletes and len(values) <= 8) or spelled_out or values == {"+", "-"}:
                 ends = f"{self.of['u'] + 1},{self.of['v'] + 1}"
                 raise self._reading.error(
-                    f"{self._label(index)} may be the operation: --columns {ends},op={index + 1} says that it "
-                    f"is, and --columns {ends},op= that every row is an edge"
+                    f"{self._label(index)} may be the operation: --columns {ends},op={index + 1} says that "
+                    f"it is, and --columns {ends},op= that every row is an edge"
                 )
             if "-1" in values and values <= {"1", "+1", "-1"}:
                 self._reading.report.note(

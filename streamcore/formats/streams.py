@@ -64,7 +64,7 @@ class Input:
         self._seekable = False
         try:
             self.file: io.FileIO = self._resources.enter_context(
-                io.FileIO(0 if path == "-" else path, closefd=path != "-")  # noqa: SIM115
+                io.FileIO(0 if path == "-" else path, closefd=path != "-")
             )
         except (OSError, ValueError) as error:
             raise reading.error(f"cannot be read: {getattr(error, 'strerror', error)}") from None

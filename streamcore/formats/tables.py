@@ -22,6 +22,7 @@ from streamcore.formats.roles import is_measure
 from streamcore.formats.values import shown
 
 _ATTRIBUTES = re.compile(ATTRIBUTES.pattern.encode(), re.MULTILINE)
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|(DIV/0|NULL|NUM|REF|VALUE|SPILL)!)")
 _MAX_COLUMNS = 4
 """Of an edge list: two ends, a weight and a time."""
 
@@ -51,6 +52,7 @@ class _Parser:
         self._reading = reading
         self._ignored = reading.report.ignored
         self._comments = tuple(layout.comments)
+        self._expects_numbers = layout.numeric
         self._last_column = max(layout.roles.values())
         self._needed = max(layout.roles["u"], layout.roles["v"]) + 1
         delimiter = re.escape(layout.delimiter.encode())
@@ -77,6 +79,8 @@ class _Parser:
             columns["ts"] = pc.binary_join_element_wise(columns["ts"], columns["clock"], " ")
         chunk = chunk_of(columns, positions, "line", self._reading, trim=True)
         events = chunk.events
+        if self._expects_numbers:
+            self._remark_on_text(chunk)
         if self._layout.bipartite:
             events = replace(events, u=sided(events.u, "L"), v=sided(events.v, "R"))
         elif self._layout.header == ["u", "v"] and self._layout.delimiter == "," and b"'" in block.text:
@@ -84,6 +88,16 @@ class _Parser:
         held = self.unfinished.bad if self.unfinished else []
         bad += [row for row in block.bad if row not in held]
         return Chunk(events, chunk.positions, sorted(bad + chunk.bad))
+
+    def _remark_on_text(self, chunk: Chunk) -> None:
+        """A row of totals or units is a valid edge, but hardly a meant one."""
+        for ids in (chunk.events.u, chunk.events.v):
+            for row, vertex in enumerate(ids) if isinstance(ids, list) and self._expects_numbers else ():
+                if isinstance(vertex, str) and not vertex.lstrip("-").isdecimal():
+                    self._expects_numbers = False
+                    line = chunk.positions[row]
+                    self._reading.report.note(f"line {line}: {shown(vertex)} is read as an id among numbers")
+                    break
 
     def _unescaped(self, ids: IdColumn) -> IdColumn:
         """`u,v` is the header of our own edge output, whose ids were made safe for spreadsheets."""
@@ -142,9 +156,9 @@ class _Parser:
         if table.num_rows != line_count or any(column.null_count for column in never_empty):
             return None
         # A cell of spaces may be part of a blank row, and the header's name may begin a repeated header.
-        if layout.delimiter != WHITESPACE and b" " in text:
-            if pc.any(pc.utf8_is_space(columns["u"])).as_py():
-                return None
+        spaced = layout.delimiter != WHITESPACE and (b" " in text or not text.isascii())
+        if spaced and pc.any(pc.utf8_is_space(columns["u"])).as_py():
+            return None
         if layout.header and layout.header[layout.roles["u"]].encode() in text:
             firsts = pc.utf8_trim_whitespace(columns["u"])
             if pc.any(pc.equal(firsts, layout.header[layout.roles["u"]])).as_py():
@@ -207,7 +221,7 @@ class _Parser:
 
     def _is_comment(self, line: str) -> bool:
         layout = self._layout
-        if not line.startswith(self._comments):
+        if not line.startswith(self._comments) or _SPREADSHEET_ERROR.match(line):
             return False
         return layout.bare_comments or line[1:2] in ("", " ", line[0]) or layout.delimiter not in line
 
@@ -217,11 +231,8 @@ class _Parser:
         cells = [cell.strip() for cell in cells]
         if len(cells) < self._needed:
             return f"expected the two ends of an edge, found only {shown(layout.delimiter.join(cells))}"
-        if layout.any_width or not any(cells[layout.width :]) and layout.delimiter != WHITESPACE:  # noqa: RUF021
+        if layout.any_width or (layout.delimiter != WHITESPACE and not any(cells[layout.width :])):
             return None
-        if layout.header and layout.delimiter == WHITESPACE and len(cells) == layout.width + 1:
-            if all(is_measure(cell) and not cell.isdecimal() for cell in cells[-2:]):
-                return None  # a date and its time of day under one name
         if layout.header:
             return (
                 f"{len(cells)} cells under a header of {layout.width}: quote an id that holds the delimiter"

@@ -1,7 +1,7 @@
 """Record real Debezium on a throw-away PostgreSQL: `python tests/formats/debezium/record.py`.
 
-It needs Java 17, Maven and PostgreSQL's server programs, and rewrites recording.jsonl.gz. Each line of that is
-one step: its SQL, the messages it led to, and the rows of every table after it as PostgreSQL reports them.
+It needs Java 17, Maven and PostgreSQL's server programs, and rewrites recording.jsonl.gz. Each line of that
+is a step: its SQL, the messages it led to, and every table after it as PostgreSQL reports it.
 """
 
 import gzip

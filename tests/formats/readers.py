@@ -1,0 +1,46 @@
+"""Plain views of what the readers return, and the graph that events leave by the definition."""
+
+import math
+
+from streamcore.config.files import FileConfig
+from streamcore.events import DELETE, INSERT, id_list
+from streamcore.formats.files import read_edges
+from streamcore.vertices import spell
+
+
+def rows(batch):
+    """(u, v, op, time, key) per event, with ids spelled and None for no time."""
+    u, v = ([None if vertex is None else spell(vertex) for vertex in id_list(c)] for c in (batch.u, batch.v))
+    times = [None] * len(batch) if batch.ts is None else [None if math.isnan(t) else t for t in batch.ts]
+    return list(zip(u, v, batch.op.tolist(), times, batch.key or [None] * len(batch), strict=True))
+
+
+def write(folder, name, content):
+    path = folder / name
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return path
+
+
+def events(path, block_size=1 << 20, messages=None, **options):
+    batches = read_edges(path, FileConfig(**options), messages=messages, block_size=block_size)
+    return [row for batch in batches for row in rows(batch)]
+
+
+def pairs(path, **options):
+    found = events(path, **options)
+    assert all(op == INSERT and key is None for _, _, op, _, key in found)
+    return [(u, v) for u, v, *_ in found]
+
+
+def final_edges(event_rows):
+    plain, named = set(), {}
+    for u, v, op, _, key in event_rows:
+        if key is None:
+            (plain.add if op == INSERT else plain.discard)(frozenset((u, v)))
+        elif op == INSERT:
+            named[key] = frozenset((u, v))
+        elif op == DELETE:
+            named.pop(key, None)
+        else:
+            named = {name: edge for name, edge in named.items() if not name.startswith(key)}
+    return {edge for edge in plain | set(named.values()) if len(edge) == 2}
