@@ -9,9 +9,9 @@ import pyarrow.compute as pc
 
 from streamcore.errors import InputError
 from streamcore.events import EventBatch
+from streamcore.graph.final_graph import read_graph
 from streamcore.graph.memory import MemoryGuard
 from streamcore.graph.peeled_graph import PeeledGraph, peel_graph
-from streamcore.graph.simple_graph import read_graph
 from streamcore.kernels.cliques.runs import PLAIN_RUN, Run
 from streamcore.kernels.jit import Slots
 
@@ -53,7 +53,8 @@ def decompose(
         if value is not None and value < 1:
             raise InputError(f"{option} is {value}: it must be at least 1")
     ids, graph = read_graph(batches, MemoryGuard(r, s, hierarchy).reserve_rows)
-    peeled = peel_graph(graph, r, s, Run(hierarchy, progress or PLAIN_RUN.progress))
+    run = Run(hierarchy, progress or PLAIN_RUN.progress)
+    peeled = peel_graph(graph, r, s, run)
 
     k_of_level_0 = 2 if (r, s) == ORDERS["truss"] else 0
     lowest = 0 if min_k is None else max(min_k - k_of_level_0, 0)
@@ -62,7 +63,7 @@ def decompose(
         lowest = max(lowest, int(levels[-top]) if top <= len(levels) else 0)
 
     if hierarchy:
-        return _hierarchy_table(peeled, lowest, k_of_level_0)
+        return _hierarchy_table(peeled, lowest, k_of_level_0, run)
     if min_k is not None:
         return pa.table(_id_columns(ids, peeled.edges_from(lowest)))
     cells, level = peeled.cells[1:], peeled.level[1:]
@@ -83,7 +84,7 @@ def _longest(texts: pa.Array) -> int:
     return pc.max(pc.binary_length(texts)).as_py() or 0
 
 
-def _hierarchy_table(peeled: PeeledGraph, lowest: int, k_of_level_0: int) -> pa.Table:
+def _hierarchy_table(peeled: PeeledGraph, lowest: int, k_of_level_0: int, run: Run) -> pa.Table:
     """Ids follow k and then a community's first cell, so they do not depend on the peeling order."""
     assert peeled.skeleton is not None
     node, level, parent = peeled.skeleton
@@ -93,7 +94,7 @@ def _hierarchy_table(peeled: PeeledGraph, lowest: int, k_of_level_0: int) -> pa.
     rows = rows[level[rows] >= max(lowest, 1)]
     ids = np.zeros(len(level), np.int64)
     ids[rows] = np.arange(1, len(rows) + 1)
-    vertices, edges = (counts[rows].astype(np.int64) for counts in peeled.census())
+    vertices, edges = (counts[rows] for counts in peeled.census(run))
     return pa.table(
         {
             "id": ids[rows],

@@ -1,85 +1,129 @@
 """A community index over cells that were computed once and will not change."""
 
+import threading
+from collections.abc import Iterable
 from functools import cached_property
-from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamcore.community import Kind
-from streamcore.graph.changes import community_events
-from streamcore.graph.ids import Vertices, checked_id
-from streamcore.graph.index import CommunityIndex, Parts, cell_keys
+from streamcore.community import Community, Kind
+from streamcore.graph.ids import LEAST_INTEGER, Vertices, checked_id
+from streamcore.graph.index import CommunityIndex, cell_keys
+from streamcore.graph.peeled_graph import peel_graph
+from streamcore.graph.simple_graph import distinct, distinct_edges, simplify
+from streamcore.kernels.cliques.census import witnesses
+from streamcore.kernels.cliques.runs import Run
 from streamcore.kernels.fnd import Skeleton
+from streamcore.kernels.hierarchy.forest import Forest
 from streamcore.kernels.hierarchy.repair import Hierarchy
-from streamcore.kernels.jit import Int32s, Slots
+from streamcore.kernels.jit import Int64s, Slots
+from streamcore.kernels.lookup import Lookup, add_all, find_all
 from streamcore.vertices import Vertex
 
 
-class ListedCells:
-    """Row c of `rows` holds cell c's positions in `vertices`. Row 0 is no cell."""
+class Listing(NamedTuple):
+    """A hierarchy with its cells and counts, as plain arrays."""
 
-    def __init__(self, vertices: Vertices, rows: Any) -> None:
-        self.vertices, self.rows = vertices, rows
+    vertices: Vertices
+    """In the order of their labels."""
+    cells: Slots
+    """Row c holds cell c's ascending positions in `vertices`. Row 0 is no cell."""
+    skeleton: Skeleton
+    vertex_counts: Int64s
+    edge_counts: Int64s
+
+
+def list_communities(kind: Kind, vertices: Vertices, edges: Any, run: Run) -> Listing:
+    """Decompose `edges`, rows of two positions in `vertices`, into trusses or nuclei. The cells come sorted."""
+    by_label = np.argsort(vertices.labels)
+    rank = np.empty(len(by_label), np.uint32)
+    rank[by_label] = np.arange(len(by_label))
+    graph = simplify(rank.take(edges[:, 0]), rank.take(edges[:, 1]), len(vertices))
+    peeled = peel_graph(graph, *((2, 3) if kind == "truss" else (3, 4)), run)
+    assert peeled.skeleton is not None
+    counts = peeled.census(run)
+    peeled.cells[1:] -= 1
+    return Listing(vertices[by_label[graph.kept]], peeled.cells, peeled.skeleton, *counts)
+
+
+def names_of(vertices: Vertices) -> dict[int, Vertex]:
+    """The ids that are not their own labels, by label."""
+    named = vertices[vertices.labels < LEAST_INTEGER]
+    return dict(zip(named.labels.tolist(), named.tolist(), strict=True))
+
+
+class ListedCells:
+    def __init__(self, listing: Listing, forest: Forest) -> None:
+        self.vertices, self.rows = listing.vertices, listing.cells
+        self._forest = forest
 
     @cached_property
-    def _incidence(self) -> tuple[dict[Vertex, int], Any, Slots]:
-        corners = self.rows[1:].ravel()
-        starts = np.concatenate([[0], np.cumsum(np.bincount(corners, minlength=len(self.vertices)))])
-        cells = (np.argsort(corners) // self.rows.shape[1] + 1).astype(np.uint32)
-        return {vertex: position for position, vertex in enumerate(self.vertices.tolist())}, starts, cells
+    def _witnesses(self) -> tuple[Int64s, Slots]:
+        return witnesses(self._forest, self.rows, len(self.vertices))
+
+    @cached_property
+    def _labels(self) -> dict[Vertex, int]:
+        return {vertex: label for label, vertex in names_of(self.vertices).items()}
+
+    def position(self, vertex: Any) -> int | None:
+        vertex, labels = checked_id(vertex), self.vertices.labels
+        is_own_label = isinstance(vertex, int) and LEAST_INTEGER <= vertex < 1 << 63
+        label = self._labels.get(vertex, vertex if is_own_label else None)
+        position = len(labels) if label is None else int(labels.searchsorted(label))
+        return position if position < len(labels) and labels[position] == label else None
 
     def cells_at(self, vertex: Any) -> Slots:
-        positions, starts, cells = self._incidence
-        position = positions.get(checked_id(vertex))
+        """Only one from each community that owns any, which is all that a search needs."""
+        position, (starts, cells) = self.position(vertex), self._witnesses
         return cells[:0] if position is None else cells[starts[position] : starts[position + 1]]
 
     def vertices_of(self, cells: Slots) -> Vertices:
-        return self.vertices[np.unique(self.rows[cells])]
+        return self.vertices[distinct(self.rows.take(cells, axis=0))]
 
     def edges_of(self, cells: Slots, count: int) -> Vertices:
-        return self.vertices[np.unique(_sides(self.rows[cells])).view(np.uint32)]
+        return self.vertices[distinct_edges(self.rows.take(cells, axis=0)).ravel()]
 
-    def vertex_parts(self) -> Parts:
-        return Parts(self.rows, len(self.vertices))
+    def vertex_parts(self) -> None:
+        """A listing comes with its counts, so the index has nothing to count."""
 
-    def edge_parts(self) -> Parts | None:
-        return self._edge_parts if self.rows.shape[1] > 2 else None
-
-    @cached_property
-    def _edge_parts(self) -> Parts:
-        edges, numbers = np.unique(_sides(self.rows), return_inverse=True)
-        return Parts(numbers.astype(np.uint32).reshape(len(self.rows), -1), len(edges))
+    edge_parts = vertex_parts
 
 
 class ListedIndex(CommunityIndex):
-    """Communities keep the ids they had in `previous`, by the same rule as live ones."""
+    """Communities keep the ids they had in `previous`, by the same rule as live ones. Any thread may read it."""
 
-    def __init__(
-        self,
-        kind: Kind,
-        version: int,
-        vertices: Vertices,
-        rows: Any,
-        level: Int32s,
-        skeleton: Skeleton,
-        previous: "ListedIndex | None" = None,
-    ) -> None:
-        self.cells = ListedCells(vertices, rows)
-        keys = np.concatenate([np.zeros(1, np.int64), cell_keys(vertices.labels[rows[1:]])])
+    def __init__(self, kind: Kind, version: int, listing: Listing, previous: "ListedIndex | None") -> None:
+        keys = np.zeros(len(listing.cells), np.int64)
+        vertex_keys = cell_keys(listing.vertices.labels[:, None])
+        for column in listing.cells[1:].T:
+            keys[1:] += vertex_keys.take(column)
         hierarchy = Hierarchy()
         hierarchy.reserve(keys, 0)
-        old = hierarchy.forest if previous is None else previous.forest
-        by_key = np.argsort(old.keys)
-        same = by_key[np.searchsorted(old.keys, keys, sorter=by_key) % len(by_key)]
-        origin = np.where(old.keys[same] == keys, old.cells["node"][same], np.uint32(0))
-        hierarchy.forest.last_id = old.last_id
-        events = hierarchy.plant(level, skeleton, old.nodes[: old.node_end].copy(), origin)
-        self.events = community_events(kind, events)
-        super().__init__(kind, version, hierarchy.forest, self.cells)
+        forest, skeleton = hierarchy.forest, listing.skeleton
+        old = forest if previous is None else previous.forest
+        forest.last_id = old.last_id
+        level = skeleton.node_level.take(skeleton.node)
+        hierarchy.plant(level, skeleton, old.nodes[: old.node_end].copy(), _former_nodes(old, keys))
+        forest.nodes["vertex_count"][: forest.node_end] = listing.vertex_counts
+        forest.nodes["edge_count"][: forest.node_end] = listing.edge_counts
+        self.listed = ListedCells(listing, forest)
+        self._searching = threading.Lock()
+        super().__init__(kind, version, forest, self.listed)
+
+    def search(self, vertices: Iterable[Any], k: int | str = "max") -> list[Community]:
+        with self._searching:  # a search marks the nodes that it visits
+            return super().search(vertices, k)
 
 
-def _sides(rows: Any) -> Any:
-    """Each pair of columns, with its two positions packed into one value."""
-    pairs = np.sort(rows, axis=1)[:, list(combinations(range(rows.shape[1]), 2))]
-    return np.ascontiguousarray(pairs, np.uint32).view(np.uint64).ravel()
+def _former_nodes(old: Forest, keys: Int64s) -> Slots:
+    """The node that the cell with each key had in `old`, or 0."""
+    nodes = old.cells["node"]
+    cells = np.zeros(len(keys), np.uint32)
+    if old.node_end > 1:
+        lookup = Lookup()
+        lookup.keys = old.keys
+        lookup.reserve(len(old.keys))
+        add_all(lookup, np.flatnonzero(nodes).astype(np.uint32))
+        find_all(lookup, keys, cells)
+    return nodes[cells]

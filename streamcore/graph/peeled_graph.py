@@ -1,13 +1,13 @@
 """A simple graph's (r,s) decomposition, by the fastest kernel for that pair."""
 
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamcore.graph.memory import MemoryGuard, TooLargeError
-from streamcore.graph.simple_graph import SimpleGraph
+from streamcore.graph.simple_graph import SimpleGraph, distinct_edges
+from streamcore.kernels.cliques.census import Census, count_items, edges_of_cells
 from streamcore.kernels.cliques.general import peel_any
 from streamcore.kernels.cliques.neighbours import adjacency
 from streamcore.kernels.cliques.nucleus import peel_nuclei
@@ -15,7 +15,7 @@ from streamcore.kernels.cliques.runs import PLAIN_RUN, Run
 from streamcore.kernels.cliques.truss import peel_trusses
 from streamcore.kernels.core_peel import peel_cores
 from streamcore.kernels.fnd import Skeleton
-from streamcore.kernels.jit import Int32s, Slots
+from streamcore.kernels.jit import Int32s, Int64s, Slots
 
 
 class PeeledGraph(NamedTuple):
@@ -31,15 +31,26 @@ class PeeledGraph(NamedTuple):
         u, v = self.graph.u, self.graph.v
         return np.where(self.level[u] <= self.level[v], u, v) if self.owner is None else self.owner
 
+    def census(self, run: Run) -> tuple[Int64s, Int64s]:
+        """By node of the skeleton, its community's distinct vertices and edges."""
+        assert self.skeleton is not None
+        skeleton, r = self.skeleton, self.cells.shape[1]
+        if r == 1:
+            return count_items(skeleton, skeleton.node), count_items(
+                skeleton, skeleton.node[self.edge_owner()]
+            )
+        census = Census(skeleton)
+        if r == 2:
+            return census.count(self.cells), count_items(skeleton, skeleton.node)
+        neighbours = adjacency(self.graph.u, self.graph.v, self.graph.vertex_slots)
+        return census.count(self.cells), census.count(edges_of_cells(neighbours, self.cells, run))
+
     def edges_from(self, level: int) -> NDArray[np.uint32]:
         """The edges of the communities of that level, as sorted rows."""
         if self.cells.shape[1] == 1:
             wanted = self.level[self.edge_owner()] >= level
             return np.column_stack((self.graph.u[wanted], self.graph.v[wanted]))
-        cells = self.cells[1:][self.level[1:] >= level].astype(np.uint64)
-        pairs = combinations(range(cells.shape[1]), 2)
-        keys = np.unique(np.concatenate([cells[:, a] << 32 | cells[:, b] for a, b in pairs]))
-        return np.column_stack((keys >> 32, keys)).astype(np.uint32)
+        return distinct_edges(self.cells[1:][self.level[1:] >= level])
 
 
 def peel_graph(graph: SimpleGraph, r: int, s: int, run: Run = PLAIN_RUN) -> PeeledGraph:

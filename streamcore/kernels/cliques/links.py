@@ -78,7 +78,7 @@ def face_of(links: Links, cell: int, side: int) -> int:
 
 
 @step
-def slots_of(links: Links, face: int) -> tuple[Any, Any]:
+def slots_of(links: Links, face: Any) -> tuple[Any, Any]:
     link = links.of[np.uint64(face)]
     return np.uint64(link.start), np.uint64(link.start + link.length)
 
@@ -134,13 +134,17 @@ def prefetch_links(links: Links, peel: Peel) -> None:
     for side in range(links.width):
         prefetch(links.of, face_of(links, upcoming(peel, FAR_AHEAD // 2), side))
         link = links.of[face_of(links, upcoming(peel, 1), side)]
-        for slot in range(link.start, link.start + min(link.length, _PREFETCHED_SLOTS) + _SLOTS_PER_LINE - 1, _SLOTS_PER_LINE):
+        for slot in range(
+            link.start,
+            link.start + min(link.length, _PREFETCHED_SLOTS) + _SLOTS_PER_LINE - 1,
+            _SLOTS_PER_LINE,
+        ):
             prefetch(links.apex, slot)
             prefetch(links.cell, slot)
 
 
 @step
-def prepare(links: Links, marks: Marks, face: int, searches: int) -> None:
+def prepare(links: Links, marks: Marks, face: int, searches: Any) -> None:
     """Mark a link, unless that many bisections are cheaper."""
     if marks.face != face and links.of[np.uint64(face)].length <= _MARKS_PER_BISECTION * searches:
         marks.face = face

@@ -25,14 +25,14 @@ def edges_in_use(u: Slots, v: Slots) -> Slots:
 @kernel
 def _append_edges(links: Links, in_use: Slots) -> bool:
     """Returns whether the edges were sorted, for then so are the links."""
-    is_sorted, previous = True, (-1, -1)
+    is_sorted, previous = True, 0
     for edge in in_use:
         u, v = face_of(links, edge, 0), face_of(links, edge, 1)
         append(links, u, v, edge)
         append(links, v, u, edge)
-        ends = (np.int64(min(u, v)), np.int64(max(u, v)))
-        is_sorted &= previous < ends
-        previous = ends  # type: ignore[assignment]
+        key = min(u, v) * links.vertex_count + max(u, v)
+        is_sorted &= previous < key
+        previous = key
     return is_sorted
 
 

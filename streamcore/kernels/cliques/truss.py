@@ -1,6 +1,5 @@
 """The (2,3) decomposition: edges peeled by their triangles, in O(m^1.5) up to the bisections at hubs."""
 
-
 from streamcore.kernels.cliques.links import (
     Links,
     Marks,
