@@ -68,7 +68,8 @@ class Client:
         if None in columns["op"]:
             raise InputError(f"event {columns['op'].index(None) + 1}: op must be +1 (insert) or -1 (delete)")
         if ts is not None:
-            columns["ts"] = _plain(ts)
+            one_for_all = isinstance(ts, str) or not isinstance(ts, Iterable)
+            columns["ts"] = [ts] * len(ops) if one_for_all else _plain(ts)
         if id is not None:
             columns["id"] = _optional_ids(id)
         lengths = {name: len(column) for name, column in columns.items()}

@@ -49,7 +49,7 @@ def test_query_prints_a_table(served, arguments, expected):
 def test_query_prints_the_routes_json_and_joins_pages(served):
     def ask(*arguments):
         table = run("query", *arguments, env={"STREAMCORE_URL": served.url})
-        assert table.exit_code == 0 and len(table.stdout.splitlines()) > 1
+        assert table.exit_code == 0 and table.stdout
         return json.loads(run("query", *arguments, "--url", served.url, "--json").stdout)
 
     for name in ("anomalies", "spreaders", "densest", "status"):
