@@ -71,9 +71,10 @@ class FileSource:
         try:
             with open(self._path, "rb") as file:
                 checksum.extend(file.fileno(), checkpoint["bytes"])
+                line_grew = checkpoint["unended"] and os.pread(file.fileno(), 1, checksum.size) not in b"\r\n"
         except OSError as error:
             raise StreamcoreError(f"{self._name}: cannot be read: {error.strerror}") from None
-        if (checksum.size, checksum.crc) == (checkpoint["bytes"], checkpoint["crc32"]):
+        if (checksum.size, checksum.crc) == (checkpoint["bytes"], checkpoint["crc32"]) and not line_grew:
             return checkpoint["position"]
         if checkpoint["path"] == self._path and not self._config.file.reread:
             raise StreamcoreError(
@@ -142,8 +143,9 @@ class FileSource:
             return self._next_chunk()
         if self._descriptor is not None:
             self._checksum.extend(self._descriptor, self._input.bytes_read)
-        if chunk is None and self._follows and self._was_rotated():
+        if chunk is None and self._input.following and self._was_rotated():
             self._input.following = False
+            return self._next_chunk()
         if chunk is not None:
             self._log_report(final=False)
         return chunk
@@ -185,6 +187,8 @@ class FileSource:
             "position": last,
             "bytes": self._checksum.size,
             "crc32": self._checksum.crc,
+            # A last line was taken as it stood, so text added to it would be lost.
+            "unended": self._input.ended_in_mid_line,
         }
         events = chunk.events.slice(start, stop) if stop > start else EventBatch.empty()
         return Delivery(events, checkpoint, rejects)

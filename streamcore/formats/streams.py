@@ -47,7 +47,7 @@ def peek(pieces: Pieces, size: int = _HEAD_SIZE) -> Generator[None, None, tuple[
     for piece in pieces:
         if piece is not None:
             head += piece
-        if len(head) >= size or (piece is None and b"\n" in head.lstrip()):
+        if len(head) >= size or (piece is None and re.search(rb"[\n\r\0]", head.lstrip()[3:])):
             break
         if piece is None:
             yield None
@@ -72,10 +72,15 @@ class Input:
         self.following = live and reading.options.follow and self.regular
         self.name = os.path.basename(path).lower()
         self.bytes_read = 0
+        self._open_line = self._packed = False
 
     @property
     def suffix(self) -> str:
         return PurePosixPath(_COMPRESSED_SUFFIX.sub("", self.name)).suffix
+
+    @property
+    def ended_in_mid_line(self) -> bool:
+        return self._open_line and not self._packed
 
     def close(self) -> None:
         self._resources.close()
@@ -94,7 +99,7 @@ class Input:
             else:
                 break
             self._reading.report.detected.append(codec)
-            self._seekable = False
+            self._seekable, self._packed = False, True
             head, pieces = yield from peek(self._unpacked(stream, codec))
         return head, pieces
 
@@ -117,6 +122,7 @@ class Input:
             raise self._reading.error(f"--follow needs a plain text file, and this is {kind}")
 
     def _raw_pieces(self) -> Pieces:
+        last = b""
         while True:
             if not self.regular and not select.select([self.file], [], [], 0 if self._live else None)[0]:
                 yield None
@@ -126,7 +132,9 @@ class Input:
             except OSError as error:
                 raise self._reading.error(f"cannot be read: {error.strerror}") from None
             if not piece and not self.following:
+                self._open_line = last not in b"\r\n\0"
                 return
+            last = piece[-1:] or last
             self.bytes_read += len(piece)
             yield piece or None
 
