@@ -7,7 +7,7 @@ Each friendship swaps between two fixed partners, which keeps the graph's size a
 import random
 import time
 from collections.abc import Iterator, Sequence
-from itertools import combinations, count, product
+from itertools import combinations, count, pairwise, product
 
 import numpy as np
 
@@ -20,7 +20,8 @@ Event = tuple[Edge, int]
 TICKS_PER_SECOND = 10
 FIRST_RING = 2 * TICKS_PER_SECOND
 RING_INTERVAL = 14 * TICKS_PER_SECOND
-RING_HOLDS = 16 * TICKS_PER_SECOND
+RING_HOLDS = 20 * TICKS_PER_SECOND
+CRUMBLING_TICKS = 6
 RING_SIZES = (18, 21, 17, 20, 22, 19)
 CLUBS_PER_TOWN = (4, 3, 3, 2)
 
@@ -74,9 +75,15 @@ class SocialGraph:
 
     def _town(self, clubs: int) -> list[str]:
         """Add a town and return its locals."""
-        members = [person for _ in range(clubs) for person in self._club()]
+        circles = [self._club() for _ in range(clubs)]
+        for club, next_club in pairwise(circles):
+            self._waver(club[-1], next_club[-5:])  # makes the two merge and split
+        members = [person for club in circles for person in club]
         locals_ = self._newcomers(25 * clubs, 4, members) + self._newcomers(30 * clubs, 3, members)
-        self._casuals += self._newcomers(70 * clubs, 1, members + locals_)
+        casuals = self._newcomers(50 * clubs, 1, members + locals_)
+        for casual in casuals:
+            self._waver(casual, locals_)
+        self._casuals += casuals
         celebrities = self._newcomers(2, 2, locals_) if clubs == max(CLUBS_PER_TOWN) else []
         if celebrities:
             self._newcomers(240, 1, celebrities)
@@ -89,7 +96,10 @@ class SocialGraph:
         for member in members:
             self._befriend(member, ties, members)
         for looser in range(ties + 3, 4, -1):
-            members = members + self._newcomers(self._random.randint(5, 9), looser, members)
+            circle = self._newcomers(self._random.randint(5, 9), looser, members)
+            for member in circle[:-5]:
+                self._waver(member, members)
+            members += circle
         return members
 
     def _newcomers(self, people: int, ties: int, among: Sequence[str]) -> list[str]:
@@ -99,29 +109,32 @@ class SocialGraph:
         return newcomers
 
     def _befriend(self, person: str, ties: int, among: Sequence[str]) -> None:
-        possible = ((min(person, other), max(person, other)) for other in among if other != person)
-        free = [edge for edge in possible if edge not in self._taken]
+        free = self._free_edges(person, among)
         edges = self._random.sample(free, 2 * min(ties, len(free) // 2))
         self._taken.update(edges)
         self._ties += [edges[start : start + 2] for start in range(0, len(edges), 2)]
 
+    def _waver(self, person: str, among: Sequence[str]) -> None:
+        """A tie that is now to a stranger, now to one of `among`, and so moves the person's core number."""
+        tie = [(person, next(self._handles)), self._random.choice(self._free_edges(person, among))]
+        self._taken.update(tie)
+        self._ties.append(self._random.sample(tie, 2))
+
+    def _free_edges(self, person: str, among: Sequence[str]) -> list[Edge]:
+        possible = ((min(person, other), max(person, other)) for other in among if other != person)
+        return [edge for edge in possible if edge not in self._taken]
+
     def _ring_script(self, ring: list[str]) -> list[list[Event]]:
-        """A ring's events, tick by tick: it takes cover, links up in a burst, holds, and crumbles."""
+        """A ring's events, tick by tick: its accounts blend in, link up in a burst, hold, and drift apart."""
         cover = list(zip(ring, self._random.sample(self._casuals, len(ring)), strict=True))
         links = list(combinations(ring, 2))
         self._random.shuffle(links)
-        burst = len(links) * 4 // 5
-        forming = [cover, links[:burst], *_pieces(links[burst:], 3)]
-        crumbling = [*_pieces(links, 8), cover]
+        crumbling = [links[start::CRUMBLING_TICKS] for start in range(CRUMBLING_TICKS)] + [cover]
         return [
-            *([(edge, INSERT) for edge in step] for step in forming),
+            *([(edge, INSERT) for edge in step] for step in (cover, links)),
             *([] for _ in range(RING_HOLDS)),
             *([(edge, DELETE) for edge in step] for step in crumbling),
         ]
-
-
-def _pieces(edges: list[Edge], size: int) -> list[list[Edge]]:
-    return [edges[start : start + size] for start in range(0, len(edges), size)]
 
 
 def _batch(events: list[Event]) -> EventBatch:

@@ -45,7 +45,7 @@ def command(
     else:
         # Only these settings: generated events must never reach a real data directory or change topic.
         own = Config(http=config.http)
-        own.graph.truss, own.log.level = truss, "warning"
+        own.graph.truss, own.log.level = truss, "error"
         _serve(own, source, duration)
 
 

@@ -134,19 +134,19 @@ class Screen:
         return Group(title, "", advice, "", totals, "", self._innermost(), "", self._latest())
 
     def _innermost(self) -> Table:
-        table = _table("Innermost cores", "vertices", "density", "", "members")
+        table = _table("Innermost cores", "vertices", "density", "", "a member")
         with self._daemon.graph.index("core") as index:
             forest = list(index.hierarchy())
             parents = {community.parent for community in forest}
             leaves = sorted((c for c in forest if c.id not in parents), key=lambda c: (-c.k, c.id))[:_ROWS]
-            members = [sorted(index.members(leaf.id).tolist(), key=sort_key)[:2] for leaf in leaves]
-        for leaf, some in zip(leaves, members, strict=True):
+            members = [min(index.members(leaf.id).tolist(), key=sort_key) for leaf in leaves]
+        for leaf, member in zip(leaves, members, strict=True):
             table.add_row(
                 f"{leaf.k:>2}-core #{leaf.id}",
                 f"{leaf.vertex_count:>8}",
                 f"{leaf.density:>7.0%}",
                 _bar(leaf),
-                Text(printable(" ".join(map(spell, some))) + " …"),
+                Text(printable(spell(member))),
                 style="bold yellow" if leaf.density > 0.6 else None,
             )
         return table
@@ -162,9 +162,8 @@ class Screen:
 
 def _table(*headers: str) -> Table:
     table = Table(*headers, box=None, pad_edge=False, header_style="dim")
-    for column in table.columns[:-1]:
+    for column in table.columns:
         column.no_wrap = True
-    table.columns[-1].overflow = "ellipsis"
     return table
 
 

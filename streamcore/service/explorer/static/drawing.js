@@ -33,10 +33,16 @@ function place(shell, radius, thickness) {
   }
 }
 
-function shellLabel(shell, radius) {
+// A key in the corner, innermost first: labels on the shells would cover their members.
+function keyEntry(shell, rank, maxCore) {
   const cores = shell.map(({ core }) => core);
   const [low, high] = [Math.min(...cores), Math.max(...cores)];
-  return svg("text", { y: 3 - radius }, low === high ? `core ${low}` : `${low}–${high}`);
+  return svg(
+    "g",
+    { class: "key", transform: `translate(-216 ${15 * rank - 178})` },
+    svg("circle", { r: 3.5, cy: -3.5, fill: rampColour((low + high) / 2 / maxCore) }),
+    svg("text", { x: 8 }, `${rank ? "" : "core "}${low === high ? low : `${low}–${high}`}`),
+  );
 }
 
 function name({ vertex, angle, x, y }) {
@@ -59,13 +65,17 @@ export function drawShells(members, edges, maxCore, sought) {
   }
   const shells = intoShells(points);
   const named = points.length <= MOST_NAMES;
-  const outermost = named ? 116 : 172;
-  const thickness = outermost / (shells.length + 1);
-  const radii = shells.map((_, rank) => (rank + 2) * thickness);
-  shells.forEach((shell, rank) => place(shell, radii[rank], Math.min(thickness, 36)));
+  const outermost = named ? 124 : 172;
+  // Halfway between even spacing and areas in proportion to the members.
+  let inside = 0;
+  const radii = shells.map((shell, rank) => {
+    inside += shell.length;
+    return (outermost * (Math.sqrt(inside / points.length) + (rank + 1) / shells.length)) / 2;
+  });
+  shells.forEach((shell, rank) => place(shell, radii[rank], Math.min(radii[rank] - (radii[rank - 1] ?? 0), 22)));
 
   const near = svg("path", { class: "near" });
-  const size = clamp(42 / Math.sqrt(points.length), 2.4, 6);
+  const size = clamp(42 / Math.sqrt(points.length), 2.8, 6);
   const circles = points.map((point) => {
     const circle = svg("circle", { class: "vertex", cx: point.x, cy: point.y, r: size, fill: rampColour(point.core / maxCore) });
     circle.classList.toggle("sought", sought.includes(point.vertex));
@@ -79,11 +89,11 @@ export function drawShells(members, edges, maxCore, sought) {
     ...radii.map((r) => svg("circle", { class: "shell", r })),
     svg("path", {
       d: edges.map(([u, v]) => line(points[u], points[v])).join(""),
-      "stroke-opacity": clamp(7 / Math.sqrt(edges.length), 0.14, 0.7),
+      "stroke-opacity": clamp(6 / Math.sqrt(edges.length), 0.1, 0.7),
     }),
     near,
     ...circles,
-    ...shells.map((shell, rank) => shellLabel(shell, radii[rank])),
+    ...shells.map((shell, rank) => keyEntry(shell, rank, maxCore)),
     ...(named ? (shells.at(-1) ?? []).map(name) : []),
   );
 }

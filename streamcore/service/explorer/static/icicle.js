@@ -1,17 +1,18 @@
 // The hierarchy as a zoomable icicle.
 
-import { byId, compact, counted, densityShare, html, percent, rampColour, reconcile, whole } from "./dom.js";
-import { buildForest, layOut, lineage } from "./layout.js";
+import { byId, clamp, compact, counted, densityShare, html, percent, rampColour, reconcile, whole } from "./dom.js";
+import { buildForest, layOut, layOutRows, lineage } from "./layout.js";
 import { go, view, watch } from "./view.js";
 
 const LABEL_HEIGHT = 18;
-const THINNEST_ROW = 3;
-const THICKEST_ROW = 90;
 
 const icicle = byId("icicle");
 let nodes = buildForest([]);
 let cells = new Map();
 let selectedKey = "";
+
+const zoomed = () => nodes.get(view.zoom) ?? nodes.get("");
+const page = () => Math.max(0, parseInt(view.page, 10) || 0);
 
 export const communityOf = (key) => (key ? nodes.get(key) : undefined);
 export const title = ({ kind, k, id }) => `${k}-${kind} #${id}`;
@@ -35,32 +36,26 @@ export function highlight(key) {
 }
 
 function describe(node) {
-  if (node.grouped) return `${counted(node.grouped, "more community", "more communities")}, k up to ${node.peak}\nClick to open`;
+  if (node.grouped) return `${counted(node.grouped, "more community", "more communities")}, k up to ${node.k}\nClick to open`;
   const size = `${whole(node.vertex_count)} vertices, ${counted(node.edge_count, "edge", "edges")}`;
   return `${title(node)}\n${size}\ndensity ${percent(node.density)}`;
 }
 
 function label({ node, width }) {
+  const size = `${whole(node.vertex_count)} vertices`;
   const choices = node.grouped
-    ? [`${whole(node.grouped)} more`, `+${compact(node.grouped)}`, "…"]
-    : [`${node.k}-${node.kind} · ${whole(node.vertex_count)} vertices`, `k ${node.k} · ${compact(node.vertex_count)}`, compact(node.vertex_count)];
+    ? [`${whole(node.grouped)} more`, `+${compact(node.grouped)}`]
+    : [`${node.k}-${node.kind} · ${size}`, size, compact(node.vertex_count)];
   return choices.find((text) => text.length * 6.2 + 6 <= width) ?? "";
 }
 
 function draw() {
-  const top = nodes.get(view.zoom) ?? nodes.get("");
-  const placed = layOut(top, Number(view.page) || 0, communityOf(selectedKey), icicle.clientWidth);
+  const top = zoomed();
+  const placed = layOut(top, page(), communityOf(selectedKey), icicle.clientWidth);
   cells = new Map(placed.map((cell) => [cell.node.key, cell]));
 
-  // One row for each k that occurs, so that a single deep clique does not flatten the rest.
-  const levels = [...new Set(placed.map(({ node }) => node.k))].sort((a, b) => a - b);
-  const rowsThrough = new Map(levels.map((k, row) => [k, row + 1]));
-  const room = byId("icicle-frame").clientHeight;
-  const rowHeight = Math.max(THINNEST_ROW, Math.min(THICKEST_ROW, room / levels.length));
-  for (const cell of placed) {
-    cell.y = cell.parent?.bottom ?? 0;
-    cell.bottom = Math.floor(rowsThrough.get(cell.node.k) * rowHeight);
-  }
+  const rows = layOutRows(placed, byId("icicle-frame").clientHeight);
+  for (const cell of placed) [cell.y, cell.bottom] = [cell.parent?.bottom ?? 0, rows.get(cell.node.k).bottom];
   // A label may run over the thin cells of a chain, and the next one waits until it is clear.
   for (const cell of placed) {
     let end = cell;
@@ -74,54 +69,57 @@ function draw() {
   const tabStop = cells.get(selectedKey) ?? placed[0];
   reconcile(icicle, placed, ({ node }) => node.key, (element, cell) => paint(element, cell, cell === tabStop), "div");
   if (hadFocus && !icicle.contains(document.activeElement)) icicle.querySelector('[tabindex="0"]')?.focus();
-  drawLevels(levels, rowHeight);
+  drawLevels(rows);
   drawTrail(top);
 }
 
 function paint(element, { node, x, y, width, bottom, label }, isTabStop) {
   const share = densityShare(node.density);
   element.className = node.grouped ? "cell group" : "cell";
-  element.classList.toggle("thin", bottom - y < 8);
+  element.classList.toggle("thin", bottom - y < LABEL_HEIGHT - 3);
   element.role = "treeitem";
   element.tabIndex = isTabStop ? 0 : -1;
   element.ariaLevel = node.k;
   element.ariaSelected = node.key === selectedKey;
   element.ariaLabel = element.dataset.tip = describe(node);
   element.replaceChildren(html("span", "", label));
+  element.firstChild.style.lineHeight = `${clamp(bottom - y, LABEL_HEIGHT - 3, 2 * LABEL_HEIGHT)}px`;
   Object.assign(element.style, { left: `${x}px`, top: `${y}px`, width: `${width}px`, height: `${bottom - y}px` });
   if (node.grouped) return;
   element.style.backgroundColor = rampColour(share);
   element.style.color = share > 0.6 ? "#21101a" : "#ffffff";
 }
 
-function drawLevels(levels, rowHeight) {
-  const every = Math.ceil(LABEL_HEIGHT / rowHeight);
-  const marks = levels.flatMap((k, row) => {
-    if ((levels.length - 1 - row) % every) return [];
-    const mark = html("span", "", `k ${k}`);
-    mark.style.top = `${Math.max(7, Math.min((row + 0.5) * rowHeight, levels.length * rowHeight - 9))}px`;
-    return [mark];
-  });
+function drawLevels(rows) {
+  const marks = [];
+  let clearAbove = Infinity;
+  for (const [k, { top, bottom }] of [...rows].reverse()) {
+    const middle = Math.max(7, Math.min((top + bottom) / 2, marks.length ? Infinity : bottom - 9));
+    if (middle > clearAbove) continue;
+    marks.push(html("span", "", `k ${k}`));
+    marks.at(-1).style.top = `${middle}px`;
+    clearAbove = middle - LABEL_HEIGHT + 3;
+  }
   byId("levels").replaceChildren(...marks);
 }
 
 function drawTrail(top) {
   const path = lineage(top);
   const steps = path.length > 4 ? [path[0], ...path.slice(-3)] : path;
-  if (view.page) steps.push({ key: "page" });
+  if (page()) steps.push({ key: "page" });
   reconcile(byId("trail"), steps.length > 1 ? steps : [], ({ key }) => key, (button, node) => {
-    button.textContent = node.parent ? title(node) : node.key ? "more" : "All";
+    button.textContent = node.parent ? title(node) : node.key ? `page ${page() + 1}` : "All";
     button.onclick = () => node.key !== "page" && zoomTo(node.key);
   });
 }
 
 function open({ node }) {
-  if (node.grouped) zoomTo(node.parent.key, node.page ? String(node.page) : "");
+  if (node.grouped) zoomTo(node.parent.key, node.parent === zoomed() ? String(page() + 1) : "");
   else zoomTo(node.key);
 }
 
 function zoomOut() {
-  zoomTo(view.page ? view.zoom : (nodes.get(view.zoom)?.parent?.key ?? ""));
+  zoomTo(page() ? view.zoom : (zoomed().parent?.key ?? ""));
 }
 
 function neighbour(cell, key) {

@@ -4,7 +4,7 @@ import { get } from "./api.js";
 import { byId, html, reconcile, showTabs, whole } from "./dom.js";
 import { findVertex, go, view } from "./view.js";
 
-const NOTES = { anomalies: "degree at odds with core", spreaders: "central in the top core" };
+const NOTES = { anomalies: "degree vs core", spreaders: "in the top core" };
 
 export async function refreshRanking(status, current) {
   const name = Object.hasOwn(NOTES, view.ranking) ? view.ranking : "anomalies";
