@@ -55,7 +55,7 @@ class Cores:
         capacity = len(self._vertices.keys)
         self._edge_capacity = max(2 * self.graph.edge_count, 1 << 14)
         self.graph.reserve(capacity)
-        self._space.renew(capacity + 1, "found")
+        self._space.reserve(capacity)
         self._algorithm.reserve(capacity, self._edge_capacity // 2)
         self.hierarchy.reserve(self._vertices.keys, self._edge_capacity)
 

@@ -14,8 +14,8 @@ from streamcore.graph.ids import Vertices
 from streamcore.graph.index import Parts, cell_keys
 from streamcore.graph.vertex_set import VertexSet
 from streamcore.kernels.adjacency import Adjacency, find_edges, load_edges
-from streamcore.kernels.cell_space import EdgeSpace
 from streamcore.kernels.cliques.truss import peel_trusses
+from streamcore.kernels.edge_space import EdgeSpace
 from streamcore.kernels.hierarchy.dirt import GAINED, LOST
 from streamcore.kernels.hierarchy.repair import Hierarchy, Outcome
 from streamcore.kernels.jit import Int8s, Int32s, Slots
@@ -55,8 +55,7 @@ class Trusses:
         """Follow the growth of the vertex set."""
         capacity = len(self._vertices.keys)
         self.graph.reserve(capacity)
-        self._space.grow(capacity, "marks")
-        self._space.renew(2 * capacity + 2, "found")
+        self._space.reserve(capacity)
         self._tally = np.zeros(capacity + 1, np.int32)
 
     def _reserve_cells(self, capacity: int) -> None:
@@ -140,7 +139,8 @@ class Trusses:
 
     def _delta(self, outcome: Outcome, lost_cells: Slots, lost: Any, gained_cells: Slots) -> Any:
         """An edge that came or went has changed even if it is in no triangle."""
-        cells = np.union1d(outcome.cells, np.concatenate([lost_cells, gained_cells]))
+        cells = np.sort(np.concatenate([outcome.cells, lost_cells, gained_cells]))
+        cells = cells[np.diff(cells, prepend=0) != 0]
         old = np.full(len(cells), K_OFFSET["truss"], np.int32)
         old[np.searchsorted(cells, outcome.cells)] += outcome.old_level
         old[np.searchsorted(cells, gained_cells)] = 0

@@ -12,6 +12,7 @@ import numpy as np
 
 from streamcore.kernels.jit import Int8s, Int32s, Int64s, Slots, array_step, kernel, step
 from streamcore.kernels.lookup import scramble
+from streamcore.kernels.machine import prefetch
 from streamcore.kernels.state import State, record
 
 _BLOCK = record(start=np.int64, degree=np.uint32, capacity=np.uint32)
@@ -63,6 +64,15 @@ class Adjacency(State):
 def neighbours(graph: Adjacency, v: int) -> Slots:
     block = graph.blocks[v]
     return graph.pool[block.start : block.start + block.degree]
+
+
+@step
+def prefetch_neighbours(graph: Adjacency, v: int) -> None:
+    block = graph.blocks[v]
+    for offset in range(0, 128, 16):  # a fixed count, since a mispredicted loop would cost more
+        prefetch(graph.pool, block.start + min(offset, block.degree))
+        if len(graph.tags):
+            prefetch(graph.tags, block.start + min(offset, block.degree))
 
 
 @step

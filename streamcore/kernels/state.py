@@ -7,7 +7,7 @@
 A state is one block of 64-bit words: an integer field is a word, an array field its address and length, a
 nested state its address. Kernels get a pointer to the block, so passing state costs nothing and no reference
 is ever counted. In return a kernel cannot replace an array: Python makes room first, or the kernel stops and
-says that it needs more. Fields start as 0 and as empty arrays.
+says that it needs more. Fields start as 0 and as empty arrays, and an array field takes no negative index.
 """
 
 import inspect
@@ -22,6 +22,8 @@ from numba.extending import NativeValue, lower_getattr_generic, lower_setattr_ge
 from numba.extending import register_model as model_of
 from numba.extending import unbox as unboxer_of
 from numba.np.arrayobj import populate_array
+
+from streamcore.kernels.machine import ForwardArray
 
 _WORD = ir.IntType(64)
 _CLASSES: dict[str, type["State"]] = {}
@@ -98,7 +100,7 @@ class _Field:
         else:
             items = get_args(annotation)[-1]
             self.dtype = items if get_origin(annotation) is Annotated else np.dtype(get_args(items)[0])
-            self.type = types.Array(numba.from_dtype(self.dtype), 1, "C")
+            self.type = ForwardArray(numba.from_dtype(self.dtype))
         self.is_integer = annotation is int
 
     def __get__(self, state: State, owner: type) -> Any:

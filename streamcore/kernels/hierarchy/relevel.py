@@ -4,12 +4,14 @@ Think of the graph that has every link the batch saw, and every cell at the high
 The old graph grows into that one by gains alone, and it shrinks into the new graph by losses alone.
 """
 
-from streamcore.kernels.cell_space import UNLIMITED, CellSpace, link_level
+from streamcore.kernels.cell_space import CellSpace, link_level, prefetch_partners
 from streamcore.kernels.hierarchy.dirt import LOST, Dirt
 from streamcore.kernels.hierarchy.forest import Forest, add_half_edges, edge_share, new_node, set_parent
 from streamcore.kernels.hierarchy.join import add_join
+from streamcore.kernels.hierarchy.lines import is_first_on_line
 from streamcore.kernels.hierarchy.sweep import Pairs, Sweep, add_pair, move_cell
 from streamcore.kernels.jit import Int32s, kernel, step
+from streamcore.kernels.machine import prefetch
 
 
 @kernel
@@ -20,6 +22,7 @@ def collect_gains(
     forest = sweep.forest
     if dirt.link_count > len(dirt.links):
         return False
+    sweep.lines.batch += 1
     _keep_net_changes(dirt, forest, level)
     for position in range(dirt.link_count):
         link = dirt.links[position]
@@ -30,8 +33,10 @@ def collect_gains(
 
     for position in range(dirt.cell_count):
         cell = dirt.cells[position]
-        if level[cell] > forest.level[cell] and not _promote(sweep, space, joins, cell, level[cell]):
-            return False
+        if level[cell] > forest.level[cell]:
+            _expect(space, forest, dirt, position + 2)
+            if not _promote(sweep, space, joins, cell, level[cell]):
+                return False
 
     for position in range(dirt.link_count):
         link = dirt.links[position]
@@ -39,7 +44,7 @@ def collect_gains(
         if link.sign != LOST or promoted:
             _join_link(sweep, joins, link.a, link.b, link.c)
         if link.sign == LOST:
-            _lose_link(forest, losses, link.a, link.b, link.c, 0)
+            _lose_link(forest, losses, link.a, link.b, link.c)
     dirt.link_count = 0
     return True
 
@@ -51,18 +56,49 @@ def collect_losses(sweep: Sweep, space: CellSpace, dirt: Dirt, level: Int32s, lo
     for position in range(dirt.cell_count):
         cell = dirt.cells[position]
         if level[cell] < forest.level[cell]:
+            _expect(space, forest, dirt, position + 2)
             node = _ancestor_at(forest, forest.cells[cell].node, level[cell])
             if space.work > space.budget or (level[cell] and not node):
                 return False
-            count, _ = space.scan(space, cell, forest.level, level[cell], 0, UNLIMITED)
-            for link in range(count):
-                a, b = space.partners(space, link)
-                _lose_link(forest, losses, cell, a, b, level[cell])
-                if not b:
-                    _reshare_edge(forest, cell, a, level[cell])
-            forest.level[cell] = level[cell]
+            _demote(sweep, space, losses, cell, level[cell])
             move_cell(sweep, cell, node)
     return True
+
+
+@step
+def _demote(sweep: Sweep, space: CellSpace, losses: Pairs, cell: int, level: int) -> None:
+    forest, old_level = sweep.forest, sweep.forest.level[cell]
+    count, above = space.scan(space, cell, forest.level, level, old_level)
+    prefetch_partners(space, count, forest.cells)
+    sweep.lines.round += 1
+    for link in range(count):
+        a, b = space.partners(space, link)
+        lost_at = link_level(forest.level, a, b)
+        if lost_at > level:
+            _lose_partner(sweep, losses, cell, a, lost_at)
+            if b:
+                _lose_partner(sweep, losses, cell, b, lost_at)
+        if not b:
+            _reshare_edge(forest, cell, a, level)
+    for position in range(above * space.width(space)):
+        _lose_partner(sweep, losses, cell, space.higher[position], old_level)
+    forest.level[cell] = level
+
+
+@step
+def _lose_partner(sweep: Sweep, losses: Pairs, cell: int, partner: int, lost_at: int) -> None:
+    """A line vouches only for partners that are connected above the cell, and so without it."""
+    forest = sweep.forest
+    is_above = forest.level[partner] > lost_at == forest.level[cell]
+    if not is_above or is_first_on_line(sweep.lines, forest, partner):
+        add_pair(losses, lost_at, cell, partner)
+
+
+@step
+def _expect(space: CellSpace, forest: Forest, dirt: Dirt, position: int) -> None:
+    if position < dirt.cell_count:
+        space.expect(space, dirt.cells[position])
+        prefetch(forest.cells, dirt.cells[position])
 
 
 @step
@@ -86,15 +122,30 @@ def _promote(sweep: Sweep, space: CellSpace, joins: Pairs, cell: int, level: int
     old_level = forest.level[cell]
     add_join(sweep, joins, forest.cells[cell].node, node)
     move_cell(sweep, cell, node)
-    count, _ = space.scan(space, cell, forest.level, old_level, 0, UNLIMITED)
+    count, above = space.scan(space, cell, forest.level, old_level, level)
+    prefetch_partners(space, count, forest.cells)
+    sweep.lines.round += 1
     for link in range(count):
         a, b = space.partners(space, link)
-        if link_level(forest.level, a, b) > old_level:
+        gained_at = link_level(forest.level, a, b)
+        if gained_at == level:
+            _join_partner(sweep, joins, node, a)
+            if b:
+                _join_partner(sweep, joins, node, b)
+        elif gained_at > old_level:
             _join_link(sweep, joins, cell, a, b)
         if not b:
             _reshare_edge(forest, cell, a, level)
+    for position in range(above * space.width(space)):
+        _join_partner(sweep, joins, node, space.higher[position])
     forest.level[cell] = level
     return True
+
+
+@step
+def _join_partner(sweep: Sweep, joins: Pairs, node: int, partner: int) -> None:
+    if is_first_on_line(sweep.lines, sweep.forest, partner):
+        add_join(sweep, joins, node, sweep.forest.cells[partner].node)
 
 
 @step
@@ -112,9 +163,9 @@ def _join_link(sweep: Sweep, joins: Pairs, a: int, b: int, c: int) -> None:
 
 
 @step
-def _lose_link(forest: Forest, losses: Pairs, a: int, b: int, c: int, holds_at: int) -> None:
+def _lose_link(forest: Forest, losses: Pairs, a: int, b: int, c: int) -> None:
     level = min(forest.level[a], link_level(forest.level, b, c))
-    if level > holds_at:
+    if level:
         add_pair(losses, level, a, b)
         if c:
             add_pair(losses, level, a, c)

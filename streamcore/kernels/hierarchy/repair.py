@@ -10,6 +10,7 @@ from streamcore.kernels.hierarchy.dirt import Dirt
 from streamcore.kernels.hierarchy.forest import Forest, new_node, set_node, set_parent
 from streamcore.kernels.hierarchy.join import replay_joins
 from streamcore.kernels.hierarchy.lineage import EVENT, Lineage, conclude, note_flow
+from streamcore.kernels.hierarchy.lines import Lines
 from streamcore.kernels.hierarchy.relevel import collect_gains, collect_losses
 from streamcore.kernels.hierarchy.search import Search
 from streamcore.kernels.hierarchy.split import retire_losses
@@ -40,7 +41,7 @@ class Hierarchy:
     def __init__(self) -> None:
         self.forest = Forest()
         self.dirt = Dirt()
-        self._sweep = Sweep(forest=self.forest)
+        self._sweep = Sweep(forest=self.forest, lines=Lines())
         self._search = Search()
         self._joins, self._losses = Pairs(), Pairs()
         self._lineage = Lineage()

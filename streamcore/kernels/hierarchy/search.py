@@ -13,7 +13,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from streamcore.kernels.cell_space import CellSpace
+from streamcore.kernels.cell_space import CellSpace, prefetch_partners
 from streamcore.kernels.heap import Heap, pop, push
 from streamcore.kernels.hierarchy.forest import Forest, next_in_subtree
 from streamcore.kernels.hierarchy.sweep import Sweep, top_above
@@ -21,7 +21,7 @@ from streamcore.kernels.jit import Int64s, Slots, step
 from streamcore.kernels.state import State, record
 
 _GROUP = record(leader=np.uint32, anchor=np.uint32)
-_STRIDE = 16  # entries that a side reads in one turn: a cache line
+_WORK_PER_CELL = 16  # a guess at the entries that opening a top reads for each of its cells
 
 
 class Side(State):
@@ -127,15 +127,16 @@ def search_between(search: Search, sweep: Sweep, space: CellSpace, a: int, b: in
             _take_cell(forest, side)
             search.scanned += 1
         work_before = space.work
-        count, cursor = space.scan(space, side.cell, forest.level, level, side.cursor, _STRIDE)
+        count, cursor = space.scan_part(space, side.cell, forest.level, level, side.cursor)
         side.cursor = cursor
+        prefetch_partners(space, count, forest.cells)
         side.work += space.work - work_before
         for link in range(count):
             first, second = space.partners(space, link)
             met |= _reach(search, forest, side, other, item_of(sweep, first, level))
-            if second:  # triangles are dear to find, so all of them go into the group
+            if second:
                 met |= _reach(search, forest, side, other, item_of(sweep, second, level))
-            elif met:
+            if met:
                 break
     search.groups[near.group].leader = far.group
     return 0
@@ -189,6 +190,6 @@ def _open_more(forest: Forest, side: Side) -> bool:
         if not side.closed.size:
             return False
         side.open_top = side.open_node = pop(side.closed)
-        side.work += _STRIDE * forest.nodes[side.open_top].cells
+        side.work += _WORK_PER_CELL * forest.nodes[side.open_top].cells
     side.open_cell = forest.nodes[side.open_node].first_cell
     return True

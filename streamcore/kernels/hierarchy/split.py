@@ -37,6 +37,9 @@ def retire_losses(sweep: Sweep, search: Search, space: CellSpace, losses: Pairs)
         if level != current:
             current = level
             forget_groups(search)
+        following = losses.pairs[losses.first[level]].b
+        if forest.level[following] == level:
+            space.expect(space, following)
         a, item_a = _follow_anchors(sweep, search, a, level)
         b, item_b = _follow_anchors(sweep, search, b, level)
         if _known_connected(search, item_a, item_b):

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from streamcore.kernels.hierarchy.forest import Forest, set_node
+from streamcore.kernels.hierarchy.lines import Lines
 from streamcore.kernels.jit import Slots, step
 from streamcore.kernels.state import State, record
 
@@ -31,6 +32,7 @@ class Pairs(State):
 
 class Sweep(State):
     forest: Forest
+    lines: Lines
     number: int
     shortcuts: Annotated[Any, _SHORTCUT]  # by node: FND's root pointers, valid for one sweep
     moved: Slots  # the cells that changed node in this batch
@@ -39,6 +41,7 @@ class Sweep(State):
 
     def reset(self) -> None:
         self.renew(len(self.forest.nodes), "shortcuts")
+        self.lines.renew(len(self.forest.nodes), "nodes")
         self.renew(len(self.forest.cells), "moved", "origin")
         self.moved_count = 0
 

@@ -2,14 +2,17 @@
 
 from typing import Any
 
-from streamcore.kernels.adjacency import add_edge, find_edge, has_room, remove_edge
+from streamcore.kernels.adjacency import add_edge, find_edge, has_room, prefetch_neighbours, remove_edge
 from streamcore.kernels.cell_space import VertexSpace
 from streamcore.kernels.hierarchy.dirt import GAINED, LOST, Dirt, mark_link
 from streamcore.kernels.jit import Int8s, Slots, kernel
+from streamcore.kernels.machine import prefetch
 
 CoreAlgorithm = Any
-"""A `State` with the step `edge_changed(algorithm, space, u, v, sign)`, called once the graph has changed."""
+"""A `State` with two steps: `edge_changed(algorithm, space, u, v, sign)`, called once the graph has changed, and
+`expect(algorithm, v)`, which may prefetch for a vertex whose event comes soon."""
 
+_LOOKAHEAD = 4  # events
 _WORK_PER_EVENT = 16  # its counts and marks cost a few cache misses
 
 
@@ -29,6 +32,11 @@ def apply_events(
     """
     graph = space.graph
     for event in range(first, len(op)):
+        if event + 2 * _LOOKAHEAD < len(op):
+            for end in range(2 * event, 2 * event + 2):
+                prefetch(graph.blocks, ends[end + 4 * _LOOKAHEAD])
+                prefetch_neighbours(graph, ends[end + 2 * _LOOKAHEAD])
+                algorithm.expect(algorithm, ends[end + 2 * _LOOKAHEAD])
         u, v = ends[2 * event], ends[2 * event + 1]
         effect[event] = 0
         if u == v or not u or not v:

@@ -16,7 +16,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from streamcore.kernels.cell_space import UNLIMITED, CellSpace, link_level
+from streamcore.kernels.cell_space import CellSpace, link_level, prefetch_partners
 from streamcore.kernels.hierarchy.dirt import Dirt, mark_cell
 from streamcore.kernels.jit import Int32s, Slots, kernel, step
 from streamcore.kernels.state import State, record
@@ -125,6 +125,7 @@ def demote_weak(order: Order, space: CellSpace) -> bool:
     while order.weak_count:
         order.weak_count -= 1
         cell = order.weak[order.weak_count]
+        space.expect(space, order.weak[max(order.weak_count - 1, 0)])
         order.counts[cell].is_weak = False
         while order.counts[cell].support < order.level[cell]:
             if space.work > space.budget:
@@ -137,7 +138,9 @@ def demote_weak(order: Order, space: CellSpace) -> bool:
 def _demote(order: Order, space: CellSpace, cell: int) -> None:
     """Move the cell to the end of the level below. It is now first in all the links that supported it."""
     level, counts = order.level[cell], order.counts[cell]
-    count, _ = space.scan(space, cell, order.level, level - 1, 0, UNLIMITED)
+    count, above = space.scan(space, cell, order.level, level - 1, level)
+    prefetch_partners(space, count, order.counts)
+    prefetch_partners(space, count, order.list.places)
     for link in range(count):
         a, b = space.partners(space, link)
         if link_level(order.level, a, b) == level:
@@ -145,7 +148,7 @@ def _demote(order: Order, space: CellSpace, cell: int) -> None:
             order.counts[first].owned -= precedes(order, first, cell)
             _add_support(order, a, level, -1)
             _add_support(order, b, level, -1)
-    counts.owned, counts.support = counts.support, count
+    counts.owned, counts.support = counts.support, count + above
 
     unlink(order.list, cell, level)
     order.level[cell] = level - 1

@@ -4,6 +4,7 @@ from streamcore.kernels.cell_space import VertexSpace
 from streamcore.kernels.core_peel import CorePeel
 from streamcore.kernels.hierarchy.dirt import Dirt
 from streamcore.kernels.jit import Int32s, step
+from streamcore.kernels.machine import prefetch
 from streamcore.kernels.state import State
 from streamcore.kernels.upkeep.order import Order, count_link, demote_weak, enter
 from streamcore.kernels.upkeep.order_list import OrderList
@@ -19,11 +20,19 @@ def _edge_changed(cores: "OrderCores", space: VertexSpace, u: int, v: int, sign:
     count_link(order, u, v, 0, sign)
 
 
+@step
+def _expect(cores: "OrderCores", v: int) -> None:
+    prefetch(cores.order.level, v)
+    prefetch(cores.order.counts, v)
+    prefetch(cores.order.list.places, v)
+
+
 class OrderCores(State):
     order: Order
     promotion: Promotion
 
-    edge_changed = _edge_changed
+    edge_changed = staticmethod(_edge_changed)
+    expect = staticmethod(_expect)
 
     def __init__(self, dirt: Dirt) -> None:
         super().__init__(order=Order(list=OrderList(), dirt=dirt), promotion=Promotion())

@@ -13,7 +13,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from streamcore.kernels.cell_space import UNLIMITED, CellSpace, link_level
+from streamcore.kernels.cell_space import CellSpace, prefetch_partners
 from streamcore.kernels.heap import Heap, pop, push
 from streamcore.kernels.hierarchy.dirt import mark_cell
 from streamcore.kernels.jit import Slots, kernel, step
@@ -70,6 +70,9 @@ def promote_overfull(order: Order, search: Promotion, space: CellSpace) -> bool:
         search.candidate_count = search.evicted_count = 0
         while search.by_label.size:
             cell = pop(search.by_label)
+            following = search.by_label.entries[0].item
+            if order.counts[following].owned > level:
+                space.expect(space, following)
             if order.counts[cell].owned <= level:
                 _stay_and_evict(order, search, cell, level)
             elif space.work > space.budget or not _pass_links_on(order, search, space, cell, level):
@@ -104,14 +107,16 @@ def _pass_links_on(order: Order, search: Promotion, space: CellSpace, cell: int,
             _count_entry(order, search, entry + 1)
         entry = entries[entry].next
 
-    count, _ = space.scan(space, cell, order.level, level, 0, UNLIMITED)
+    count, _ = space.scan(space, cell, order.level, level, level)
+    prefetch_partners(space, count, order.list.places)
+    prefetch_partners(space, count, order.counts)
     if search.entry_end + _WIDTH * count > len(entries):
         return False
     for link in range(count):
         a, b = space.partners(space, link)
         if b and precedes(order, b, a):
             a, b = b, a
-        if order.level[a] == level and precedes(order, cell, a):
+        if precedes(order, cell, a):
             entry = search.entry_end
             search.entry_end += _WIDTH
             entries[entry].cell, entries[entry + 1].cell = cell, a
@@ -191,13 +196,13 @@ def _promote(order: Order, search: Promotion, space: CellSpace, cell: int, level
     counts.first_entry = 0
     counts.stage = _IDLE
 
-    count, _ = space.scan(space, cell, order.level, level + 1, 0, UNLIMITED)
+    count, above = space.scan(space, cell, order.level, level + 1, level + 1)
     for link in range(count):
         a, b = space.partners(space, link)
-        if link_level(order.level, a, b) == level + 1:
-            order.counts[a].support += order.level[a] == level + 1
+        order.counts[a].support += order.level[a] == level + 1
+        if b:
             order.counts[b].support += order.level[b] == level + 1
-    counts.support = count
+    counts.support = count + above
 
     unlink(order.list, cell, level)
     order.level[cell] = level + 1

@@ -1,7 +1,8 @@
 """Order-based upkeep with edges as cells. An edge's level is its truss number less 2."""
 
 from streamcore.kernels.adjacency import add_edge, find_edge, has_room, remove_edge
-from streamcore.kernels.cell_space import UNLIMITED, EdgeSpace, link_level
+from streamcore.kernels.cell_space import UNLIMITED, link_level
+from streamcore.kernels.edge_space import EdgeSpace
 from streamcore.kernels.hierarchy.dirt import GAINED, LOST, mark_link
 from streamcore.kernels.jit import Int8s, Int32s, Slots, kernel, step
 from streamcore.kernels.upkeep.order import Order, count_link, enter, leave, precedes
@@ -38,7 +39,7 @@ def change_edges(
 
 @step
 def _lose_triangles(order: Order, space: EdgeSpace, edge: int) -> None:
-    count, _ = space.scan(space, edge, order.level, 0, 0, UNLIMITED)
+    count, _ = space.scan(space, edge, order.level, 0, UNLIMITED)
     for link in range(count):
         a, b = space.partners(space, link)
         count_link(order, edge, a, b, LOST)
@@ -49,7 +50,7 @@ def _lose_triangles(order: Order, space: EdgeSpace, edge: int) -> None:
 @step
 def _gain_triangles(order: Order, space: EdgeSpace, edge: int, tally: Int32s) -> None:
     """A new edge starts at the highest level that its triangles support, and last there, where it owns least."""
-    count, _ = space.scan(space, edge, order.level, 0, 0, UNLIMITED)
+    count, _ = space.scan(space, edge, order.level, 0, UNLIMITED)
     if not count:
         return
     for level in range(count + 1):
@@ -79,9 +80,9 @@ def recount(order: Order, space: EdgeSpace) -> None:
         for position in range(block.start, block.start + block.degree):
             v, edge = graph.pool[position], graph.tags[position]
             if order.level[edge] and (graph.blocks[v].degree, v) < (block.degree, u):
-                count, _ = space.scan(space, edge, order.level, order.level[edge], 0, UNLIMITED)
-                owned = 0
+                count, owned = space.scan(space, edge, order.level, order.level[edge], order.level[edge])
+                support = count + owned
                 for link in range(count):
                     a, b = space.partners(space, link)
                     owned += precedes(order, edge, a) and precedes(order, edge, b)
-                order.counts[edge].support, order.counts[edge].owned = count, owned
+                order.counts[edge].support, order.counts[edge].owned = support, owned

@@ -11,6 +11,7 @@ from streamcore.kernels.cell_space import VertexSpace
 from streamcore.kernels.core_peel import CorePeel
 from streamcore.kernels.hierarchy.dirt import Dirt, mark_cell
 from streamcore.kernels.jit import Int8s, Int32s, Slots, step
+from streamcore.kernels.machine import prefetch
 from streamcore.kernels.state import State
 
 _UNSEEN, _MEMBER, _LEFT_OUT, _PEELED = range(4)
@@ -87,6 +88,11 @@ def _peel(search: "Subcore", space: VertexSpace, needed: int) -> None:
         space.work += space.graph.blocks[v].degree
 
 
+@step
+def _expect(search: "Subcore", v: int) -> None:
+    prefetch(search.level, v)
+
+
 class Subcore(State):
     is_pure: int
     dirt: Dirt
@@ -97,7 +103,8 @@ class Subcore(State):
     seen_count: int
     peeling: Slots
 
-    edge_changed = _edge_changed
+    edge_changed = staticmethod(_edge_changed)
+    expect = staticmethod(_expect)
 
     def reserve(self, vertex_capacity: int, link_capacity: int) -> None:
         self.grow(vertex_capacity, "level")

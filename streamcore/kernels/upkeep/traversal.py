@@ -14,6 +14,7 @@ from streamcore.kernels.cell_space import VertexSpace
 from streamcore.kernels.core_peel import CorePeel
 from streamcore.kernels.hierarchy.dirt import Dirt, mark_cell
 from streamcore.kernels.jit import Int8s, Int32s, Slots, kernel, step
+from streamcore.kernels.machine import prefetch
 from streamcore.kernels.state import State
 
 _UNSEEN, _COUNTED, _VISITED, _EVICTED = range(4)
@@ -159,6 +160,11 @@ def _count_all_pcd(search: "Traversal", space: VertexSpace, vertex_end: int) -> 
         _count_pcd(search, space, v)
 
 
+@step
+def _expect(search: "Traversal", v: int) -> None:
+    prefetch(search.level, v)
+
+
 class Traversal(State):
     dirt: Dirt
     level: Int32s
@@ -171,7 +177,8 @@ class Traversal(State):
     stack: Slots
     evicting: Slots
 
-    edge_changed = _edge_changed
+    edge_changed = staticmethod(_edge_changed)
+    expect = staticmethod(_expect)
 
     def reserve(self, vertex_capacity: int, link_capacity: int) -> None:
         self.grow(vertex_capacity, "level", "mcd", "pcd")
