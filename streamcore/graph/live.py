@@ -6,7 +6,6 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import UTC, datetime
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -41,7 +40,7 @@ class LiveGraph:
         max_future: Duration = "1h",
         wall_clock: bool = False,
     ) -> None:
-        if not isinstance(min_count, Integral) or min_count < 1:
+        if not isinstance(min_count, int | np.integer) or min_count < 1:
             raise InputError(f"min_count is {min_count!r}: it must be a whole number of at least 1")
         if window is None and (min_count > 1 or wall_clock):
             option = "wall_clock" if wall_clock else "min_count"

@@ -20,6 +20,7 @@ class Directory:
         self.path = Path(path).expanduser()
         self.log = self.path / "log.sqlite"
         self.backup = self.path / "restore.snapshot"
+        self.witness = self.path / "witness"
         self._lock: int | None = None
 
     def snapshot(self, version: int) -> Path:
@@ -64,6 +65,21 @@ class Directory:
             os.close(self._lock)
             self._lock = None
 
+    def note_logged(self, state_id: str, version: int) -> None:
+        """SQLite takes damage to its newest commits for a write that never finished. This tells them apart.
+
+        It needs no sync and may fail: a witness that is behind only proves less.
+        """
+        with suppress(OSError), open(os.open(self.witness, os.O_WRONLY | os.O_CREAT, 0o644), "wb", 0) as file:
+            file.write(f"{state_id} {version:020}\n".encode())
+
+    def noted_version(self, state_id: str) -> int:
+        """A version that the log is known to have reached."""
+        with suppress(FileNotFoundError):
+            if match := re.fullmatch(rb"(\w+) ([0-9]{20})\n", self.witness.read_bytes()):
+                return int(match[2]) if match[1].decode() == state_id else 0
+        return 0
+
     def remove_unfinished(self) -> None:
         for pattern in "*.snapshot.unfinished", "log.sqlite.unfinished*":
             for path in self.path.glob(pattern):
@@ -83,7 +99,7 @@ class Directory:
     def write(self, path: Path, pieces: Iterable[Any]) -> None:
         with self.replacing(path) as scratch, open(scratch, "wb") as file:
             synced = 0
-            for piece in map(memoryview, pieces):
+            for piece in pieces:
                 for start in range(0, len(piece), _SYNC_BYTES):
                     file.write(piece[start : start + _SYNC_BYTES])
                     # The log's commits queue behind these bytes, so few may be waiting at a time.

@@ -37,7 +37,8 @@ class _Header(msgspec.Struct):
 
 def encode(about: Any, columns: Mapping[str, Any]) -> Iterator[Any]:
     """Yield the record's bytes in pieces. A column is a numeric array or a list of ids."""
-    described, bodies = [], []
+    described = []
+    bodies: list[Any] = []
     for name, column in columns.items():
         if isinstance(column, np.ndarray):
             kind, shape = column.dtype.name, list(column.shape)

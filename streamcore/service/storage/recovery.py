@@ -31,6 +31,12 @@ def recover(directory: Directory, log: Log, head: Head, like: "LiveGraph") -> Re
             break
         except Damaged as error:
             damaged[version] = str(error)
+    if (noted := directory.noted_version(head.state_id)) > head.version:
+        raise Damaged(
+            f"{directory.log} ends at version {head.version}, but version {noted} was acknowledged: "
+            f"log.sqlite-wal is damaged or missing. Put it back, or delete {directory.witness} to go on from "
+            f"version {head.version}, which reads sources again and gives up later HTTP writes"
+        )
     reached = base or 0
     if reached < head.version and (log.first_version() or head.version + 1) > reached + 1:
         causes = "; ".join(damaged.values()) or "a snapshot is missing"

@@ -217,6 +217,7 @@ class Store:
             self._log_problem = error
             raise
         self._log_problem = None
+        self._directory.note_logged(head.state_id, head.version)
         with self._mutex:
             if batch is None:
                 self._marks[-1] = self._marks[-1]._replace(head=head)
