@@ -63,7 +63,7 @@ def _read_plain(
     others = {vertex for vertex in spelled if not _fits_int64(vertex)}
     huge = sorted(vertex for vertex in others if isinstance(vertex, int))
     before = [vertex for vertex in huge if vertex < 0]
-    after = [*huge[len(before) :], *sorted(vertex for vertex in others if isinstance(vertex, str))]
+    after: list[Any] = [*huge[len(before) :], *sorted(vertex for vertex in others if isinstance(vertex, str))]
 
     position = dict(zip(fitting, (next(numbered) + len(before)).tolist(), strict=True))
     position.update(zip(before, count()))

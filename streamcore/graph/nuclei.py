@@ -136,6 +136,6 @@ def _join(parts: list[tuple[Listing, Any]]) -> Listing:
                 listing.edge_counts[chosen],
             ]
         )
-        node_end += np.count_nonzero(chosen)
+        node_end += int(chosen.sum())
     cells, node, level, parent, vertex_counts, edge_counts = map(np.concatenate, zip(*pieces, strict=True))
     return Listing(Vertices(labels, names), cells, Skeleton(node, level, parent), vertex_counts, edge_counts)
