@@ -107,11 +107,15 @@ def run(edges: int = EDGES) -> list[Figure]:
         return Figure(measure, ours.seconds / peer.seconds, unit, at_most=at_most, detail=detail)
 
     return [
-        Figure("trusses in memory, peak", in_memory.peak / edges, "bytes per edge", detail=f"{edges:,} edges"),
+        Figure(
+            "trusses in memory, peak", in_memory.peak / edges, "bytes per edge", detail=f"{edges:,} edges"
+        ),
         memory("trusses on disk, peak", on_disk.peak, budget),
         seconds("trusses on disk, time", on_disk, in_memory, "× in memory", at_most=5),
         memory(f"top {TOP} of {len(classes)} classes on disk, peak", top.peak, budget),
-        seconds(f"top {TOP} of {len(classes)} classes on disk, time", top, on_disk, "× all classes", at_most=1),
+        seconds(
+            f"top {TOP} of {len(classes)} classes on disk, time", top, on_disk, "× all classes", at_most=1
+        ),
         Figure("cores in memory, peak", cores.peak / edges, "bytes per edge", detail=f"{edges:,} edges"),
         memory("cores on disk, peak", cores_on_disk.peak, cores.peak // 4),
         seconds("cores on disk, time", cores_on_disk, cores, "× in memory"),
