@@ -3,8 +3,9 @@
 The graph has 20 million edges on about 2 million shuffled vertices. Three fifths of the edges lie in
 overlapping communities of 8 to 200 vertices and every density, and the rest are a power-law background.
 The run in memory sets the budget: a quarter of its peak resident memory above start-up, where start-up is
-the peak of the same command on a graph of 2,000 edges. All runs must give the same rows. Scratch files stay
-in the page cache here, so a graph far beyond the machine's memory also pays for reading them.
+the peak of the same command on a graph of 2,000 edges. A quarter holds the edges that lie in triangles in one
+piece, so a run at a sixteenth shows the cost of partitioning. All runs must give the same rows. Scratch files
+stay in the page cache here: a graph far beyond the machine's memory also pays for reading them.
 """
 
 import subprocess
@@ -87,6 +88,7 @@ def run(edges: int = EDGES) -> list[Figure]:
         in_memory = measure("memory", "--kind", "truss")
         budget = in_memory.peak // 4
         on_disk = measure("disk", "--kind", "truss", "--memory", str(budget))
+        partitioned = measure("parts", "--kind", "truss", "--memory", str(budget // 4))
         top = measure("top", "--kind", "truss", "--memory", str(budget), "--top", str(TOP))
         cores = measure("cores")
         cores_on_disk = measure("cores-disk", "--memory", str(cores.peak // 4))
@@ -95,6 +97,7 @@ def run(edges: int = EDGES) -> list[Figure]:
         classes = np.flatnonzero(np.bincount(rows["truss"]))
         assert len(rows) == edges and len(classes) > 3 * TOP
         assert pq.read_table(on_disk.output).equals(rows)
+        assert pq.read_table(partitioned.output).equals(rows)
         assert pq.read_table(top.output).equals(rows.filter(rows["truss"].to_numpy() >= classes[-TOP]))
         assert pq.read_table(cores_on_disk.output).equals(pq.read_table(cores.output))
 
@@ -112,6 +115,8 @@ def run(edges: int = EDGES) -> list[Figure]:
         ),
         memory("trusses on disk, peak", on_disk.peak, budget),
         seconds("trusses on disk, time", on_disk, in_memory, "× in memory", at_most=5),
+        memory("trusses on disk at a sixteenth, peak", partitioned.peak, budget // 4),
+        seconds("trusses on disk at a sixteenth, time", partitioned, in_memory, "× in memory"),
         memory(f"top {TOP} of {len(classes)} classes on disk, peak", top.peak, budget),
         seconds(
             f"top {TOP} of {len(classes)} classes on disk, time", top, on_disk, "× all classes", at_most=1

@@ -102,7 +102,9 @@ def test_many_blocks_exchange_changed_estimates_only(spark, tmp_path, monkeypatc
 
     assert len(changes) > 3 and changes[0] > changes[1] > changes[-1] == 0
     assert len(operators(plans[-1])) == len(operators(plans[1])), "the lineage must not grow"
-    shuffled = [set(node.schema().fieldNames()) for node in operators(plans[-1]) if node.nodeName() == "Exchange"]
+    shuffled = [
+        set(node.schema().fieldNames()) for node in operators(plans[-1]) if node.nodeName() == "Exchange"
+    ]
     assert shuffled == [{"block", "cell", "estimate"}, {"cell", "estimate"}]
     assert spark.conf.get("spark.sql.adaptive.enabled") == "true"
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from py4j.protocol import Py4JError
+from pyspark import SparkContext
 from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
 
@@ -74,10 +75,16 @@ def _start(master: str, folder: Path) -> SparkSession:
         os.environ.setdefault("SPARK_DRIVER_MEMORY", f"{max(memory // 4 >> 20, 1024)}m")
         os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
         os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
-    with _output_to_stderr():
-        return (
-            SparkSession.builder.master(master).appName("streamcore").config(map=dict(settings)).getOrCreate()
-        )
+    builder = SparkSession.builder.master(master).appName("streamcore").config(map=dict(settings))
+    try:
+        with _output_to_stderr():
+            return builder.getOrCreate()
+    except (SystemExit, KeyboardInterrupt):
+        # There is no session to stop yet, and the JVM would go on writing to the folder.
+        if jvm := getattr(SparkContext._gateway, "proc", None):
+            jvm.kill()
+            jvm.wait()
+        raise
 
 
 @contextmanager
