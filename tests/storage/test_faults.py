@@ -109,6 +109,13 @@ def test_a_damaged_newest_snapshot_falls_back(tmp_path, caplog, snapshots, harm)
     assert recovered(tmp_path) == undisturbed(13)
 
 
+def test_a_snapshot_whose_columns_disagree_counts_as_damaged(tmp_path):
+    newest = snapshots_in(written(tmp_path))[-1]
+    head, columns = contents.read_snapshot(newest)
+    newest.write_bytes(b"".join(record.encode(head, columns | {"graph.edges": columns["graph.edges"] + 99})))
+    assert recovered(tmp_path) == undisturbed(12)
+
+
 def older_log(path):
     shutil.copy(path / "log.sqlite", path / "old")
     written(path, 14, snapshots=[14])

@@ -31,9 +31,7 @@ def audit(path: str, report: Report) -> None:
             raise StorageError(f"{path} holds no streamcore state: it has no {directory.log.name}")
         backup = read_snapshot(directory.backup)
         report(f"{directory.backup.name}: sound, and restored at the next start")
-        _audit_graph(
-            _empty_graph(backup.head).restored(backup.columns, backup.head.truss), backup.head, report
-        )
+        _audit_graph(recovery.load(backup, directory.backup, _empty_graph(backup.head)), backup.head, report)
     except OSError as error:
         raise StorageError(f"cannot read {error.filename or path}: {error.strerror}") from error
     finally:

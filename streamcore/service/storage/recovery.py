@@ -1,8 +1,10 @@
 """From a directory's files back to a graph. Nothing here writes."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from streamcore.durations import spell_duration
+from streamcore.errors import InputError, StreamcoreError
 from streamcore.service.storage.contents import Head, Snapshot, read_snapshot
 from streamcore.service.storage.directory import Directory
 from streamcore.service.storage.errors import RESTORE_ADVICE, Damaged, StorageError
@@ -24,10 +26,13 @@ class Recovered(NamedTuple):
 def recover(directory: Directory, log: Log, head: Head, like: "LiveGraph") -> Recovered:
     """Load the newest sound snapshot and replay the log, into a graph with the algorithm of `like`."""
     damaged: dict[int, str] = {}
-    base, snapshot = None, None
+    base, graph = None, None
     for version in directory.snapshot_versions():
         try:
-            base, snapshot = version, snapshot_of(directory, version, head)
+            base, graph = (
+                version,
+                load(snapshot_of(directory, version, head), directory.snapshot(version), like),
+            )
             break
         except Damaged as error:
             damaged[version] = str(error)
@@ -44,9 +49,15 @@ def recover(directory: Directory, log: Log, head: Head, like: "LiveGraph") -> Re
             f"{directory.path} cannot be recovered: {causes}, and the log does not reach back to version "
             f"{reached}. {RESTORE_ADVICE}"
         )
-    graph = like.restored(*((snapshot.columns, snapshot.head.truss) if snapshot else (None, head.truss)))
-    del snapshot
+    graph = graph or like.restored(None, head.truss)
     return Recovered(graph, base, replay(log, graph, head.version), damaged)
+
+
+def load(snapshot: Snapshot, path: Path, like: "LiveGraph") -> "LiveGraph":
+    try:
+        return like.restored(snapshot.columns, snapshot.head.truss)
+    except (StreamcoreError, KeyError) as error:
+        raise Damaged(f"{path} is damaged: its columns do not make a graph ({error})") from error
 
 
 def replay(log: Log, graph: "LiveGraph", through: int) -> int:
@@ -55,7 +66,12 @@ def replay(log: Log, graph: "LiveGraph", through: int) -> int:
     for version in range(graph.engine.version + 1, through + 1):
         entry = log.entry(version)
         graph.switch_truss(entry.truss)
-        graph.apply(entry.batch)
+        try:
+            graph.apply(entry.batch)
+        except InputError as error:
+            raise Damaged(
+                f"batch {version} in {log.path} cannot be applied: {error}. {RESTORE_ADVICE}"
+            ) from error
         events += len(entry.batch)
     return events
 

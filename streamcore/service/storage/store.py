@@ -8,6 +8,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from copy import deepcopy
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -118,7 +119,7 @@ class Store:
         head = self._marks[-1].head
         if version != head.version + (batch is not None):
             raise ValueError(f"the log is at version {head.version} and cannot take version {version}")
-        checkpoints = {**head.checkpoints, **checkpoints}
+        checkpoints = head.checkpoints | deepcopy(dict(checkpoints))
         self._commit(structs.replace(head, version=version, checkpoints=checkpoints), batch)
 
     def event_limit(self, graph: "LiveGraph") -> int:
