@@ -63,7 +63,13 @@ def _locality(edges: np.ndarray) -> list[Figure]:
     cells = np.mean([batch.dirty_cells for batch in stats])
     entries = np.mean([batch.repair_work for batch in stats])
     return [
-        Figure(f"repair per batch of 100: {what}", 100 * mean / total, "%", at_most=1, detail=f"{mean:,.0f} of {total:,}")
+        Figure(
+            f"repair per batch of 100: {what}",
+            100 * mean / total,
+            "%",
+            at_most=1,
+            detail=f"{mean:,.0f} of {total:,}",
+        )
         for what, mean, total in [
             ("vertices moved or scanned", cells, graph.vertex_count),
             ("adjacency entries read", entries, 2 * graph.edge_count),
@@ -74,7 +80,9 @@ def _locality(edges: np.ndarray) -> list[Figure]:
 def _hub() -> Figure:
     small, large = _delete_at_hub(10_000), _delete_at_hub(1_000_000)
     detail = f"{large * 1e6:.2f} and {small * 1e6:.2f} µs, in batches of 100"
-    return Figure("a delete at degree 1,000,000 against 10,000", large / small, "times", at_most=5, detail=detail)
+    return Figure(
+        "a delete at degree 1,000,000 against 10,000", large / small, "times", at_most=5, detail=detail
+    )
 
 
 def _delete_at_hub(degree: int) -> float:

@@ -15,7 +15,7 @@ from streamcore.kernels.core_peel import peel_cores
 from streamcore.kernels.hierarchy.dirt import Dirt
 from streamcore.kernels.hierarchy.repair import Hierarchy, Outcome
 from streamcore.kernels.jit import Int8s, Int32s, Slots
-from streamcore.kernels.upkeep.core_events import apply_events
+from streamcore.kernels.upkeep.core_events import Progress, update_cores
 from streamcore.kernels.upkeep.order_cores import OrderCores
 from streamcore.kernels.upkeep.subcore import Subcore
 from streamcore.kernels.upkeep.traversal import Traversal
@@ -42,6 +42,7 @@ class Cores:
         self._vertices = vertices
         self._space = VertexSpace(graph=self.graph)
         self._algorithm = ALGORITHMS[algorithm](self.hierarchy.dirt)
+        self._progress = Progress()
         self._edge_capacity = 0
         self.reserve()
 
@@ -64,21 +65,21 @@ class Cores:
         size = _PEEL_WORK_PER_EDGE * self.graph.edge_count + _PEEL_WORK_PER_VERTEX * self._vertices.end
         return size + _PEEL_WORK_FIXED
 
-    def apply(self, ends: Slots, op: Int8s, effect: Int8s) -> Delta:
-        """Sets `effect` to each event's op, or to 0 where the event changed nothing."""
+    def apply(self, ends: Slots, op: Int8s, effect: Int8s) -> tuple[int, Delta]:
+        """Sets `effect` to each event's op, or to 0 where it changed nothing, and counts the former."""
         started = perf_counter()
-        space, algorithm, hierarchy = self._space, self._algorithm, self.hierarchy
-        space.work = 0
-        space.budget = budget = self.budget()
-        done = 0
-        while (done := apply_events(space, algorithm, hierarchy.dirt, ends, op, effect, done)) < len(op):
+        space, algorithm, hierarchy, progress = self._space, self._algorithm, self.hierarchy, self._progress
+        space.work = progress.done = 0
+        space.budget = self.budget()
+        while not update_cores(space, algorithm, hierarchy.dirt, ends, op, effect, progress):
+            if progress.done == len(op):
+                return progress.applied, self._peel(started)
             self.graph.make_room()
-        if space.work <= budget and algorithm.settle(space):
-            settled, upkeep_work = perf_counter(), space.work
-            outcome = hierarchy.repair(space, algorithm.level)
-            if outcome is not None:
-                return self._delta(outcome, space.work - upkeep_work, started, settled)
-        return self._peel(started)
+        settled, upkeep_work = perf_counter(), space.work
+        outcome = hierarchy.repair(space, algorithm.level)
+        if outcome is None:
+            return progress.applied, self._peel(started)
+        return progress.applied, self._delta(outcome, space.work - upkeep_work, started, settled)
 
     def load(self, ends: Slots) -> Delta:
         """Insert into a graph without edges."""
@@ -105,7 +106,7 @@ class Cores:
             "core",
             self._vertices.at(cells),
             old,
-            self.level.take(cells),
+            self.hierarchy.forest.level.take(cells),
             events,
             afresh,
             dirty_cells,

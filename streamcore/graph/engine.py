@@ -1,6 +1,6 @@
 """A graph of plain edges whose numbers and hierarchies are current after every batch. Not thread-safe."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from heapq import nsmallest
 from typing import Any
 
@@ -23,6 +23,7 @@ from streamcore.vertices import Vertex, sort_key
 
 _LEAST_BULK_LOAD = 1000  # events; fewer are quicker one by one
 _LEAST_SHRINK = 100_000  # edges; a graph that never had more keeps its few megabytes
+_FEW = 8  # vertices that are quicker to look up one by one
 _ONE_EVENT = {op: np.array([op], np.int8) for op in (INSERT, DELETE)}
 
 
@@ -74,7 +75,7 @@ class Engine:
         """Apply the events in order as the next version. An `InputError` changes nothing."""
         if not len(u) == len(v) == len(op):
             raise InputError(f"u, v and op differ in length: {len(u)}, {len(v)} and {len(op)}")
-        op = np.require(op, np.int8, "CW")
+        op = np.require(op, np.int8, ["C", "W"])
         if np.count_nonzero(np.abs(op) != 1):
             raise InputError(f"event {np.argmax(np.abs(op) != 1) + 1}: op must be +1 (insert) or -1 (delete)")
         labels = np.empty(2 * len(op), np.int64)
@@ -106,13 +107,15 @@ class Engine:
                 truss_delta = trusses.load(cores.edges_among(cores.live_slots(), applied))
         else:
             effect = np.empty(len(op), np.int8)
-            core_delta = cores.apply(ends, op, effect)
-            applied = int(np.count_nonzero(effect))
+            applied, core_delta = cores.apply(ends, op, effect)
             if trusses is not None:
                 truss_delta = trusses.apply(ends, effect)
         self._vertices.release(graph, ends)
         self.version += 1
-        self._follow_size(graph.edge_count + len(op))
+        edge_count = graph.edge_count
+        self._most_edges = max(self._most_edges, edge_count + len(op))
+        if 4 * edge_count + _LEAST_SHRINK < self._most_edges:
+            self._shrink()
         return Changes(self.version, applied, len(op) - applied, core_delta, truss_delta)
 
     def _reserve(self) -> None:
@@ -120,14 +123,11 @@ class Engine:
         if self._trusses is not None:
             self._trusses.reserve()
 
-    def _follow_size(self, edges_seen: int) -> None:
+    def _shrink(self) -> None:
         """Arrays only grow, so a graph that has lost most of its edges moves into new ones."""
-        if edges_seen > self._most_edges:
-            self._most_edges = edges_seen
-        if self._most_edges > _LEAST_SHRINK and 4 * self.edge_count < self._most_edges - _LEAST_SHRINK:
-            columns = self.export()
-            self._start_empty()
-            self._read(columns)
+        columns = self.export()
+        self._start_empty()
+        self._read(columns)
 
     @property
     def vertex_count(self) -> int:
@@ -147,7 +147,9 @@ class Engine:
         find_edges(self._cores.graph, ends.ravel(), positions)
         return positions != 0
 
-    def cores_of(self, vertices: Iterable[Vertex]) -> list[int]:
+    def cores_of(self, vertices: Sequence[Vertex]) -> list[int]:
+        if len(vertices) <= _FEW:
+            return list(map(self._cores.level.item, map(self._vertices.slot, vertices)))
         return self._cores.level.take(self._vertices.slots(vertices)).tolist()
 
     def truss_of(self, u: Vertex, v: Vertex) -> int:

@@ -7,7 +7,7 @@ text, so that the same id has the same label in every process. A clash takes the
 from collections.abc import Iterable
 from hashlib import blake2b
 from numbers import Integral
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -74,9 +74,9 @@ class _Spellings(dict[Vertex, int]):
         label = self.get(vertex)
         if label is None:
             label = vertex if _is_own_label(vertex) else self._hashed_label(vertex)
-            self.fresh.append(label)  # type: ignore[arg-type]
-        self[vertex] = self[spelling] = label  # type: ignore[assignment]
-        return label  # type: ignore[return-value]
+            self.fresh.append(label)
+        self[vertex] = self[spelling] = label
+        return label
 
     def _hashed_label(self, vertex: Vertex) -> int:
         digest = int.from_bytes(blake2b(spell(vertex).encode(), digest_size=8).digest())
@@ -152,5 +152,5 @@ class Labels:
         return Vertices(labels, dict(zip(listed, map(names.get, listed, listed), strict=True)))
 
 
-def _is_own_label(vertex: Vertex) -> bool:
+def _is_own_label(vertex: Vertex) -> TypeGuard[int]:
     return type(vertex) is int and LEAST_INTEGER <= vertex < 1 << 63

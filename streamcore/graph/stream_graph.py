@@ -74,7 +74,7 @@ class StreamGraph:
     ) -> Changes:
         """Delete one edge, or one edge id, as a batch."""
         if id is None and self._live.plain:
-            return self._engine.apply_one(u, v, DELETE)  # type: ignore[arg-type]
+            return self._engine.apply_one(u, v, DELETE)
         return self.apply([u], [v], DELETE, ts=[ts], id=[id])
 
     def apply(self, u: Any, v: Any, op: Any = INSERT, *, ts: Any = None, id: Any = None) -> Changes:

@@ -5,7 +5,7 @@ that is deleted and inserted again keeps its cell, and a graph without trusses p
 """
 
 from time import perf_counter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,15 +19,23 @@ from streamcore.kernels.edge_space import EdgeSpace
 from streamcore.kernels.hierarchy.dirt import GAINED, LOST
 from streamcore.kernels.hierarchy.repair import Hierarchy, Outcome
 from streamcore.kernels.jit import Int8s, Int32s, Slots
-from streamcore.kernels.upkeep.order import Order, demote_weak
+from streamcore.kernels.upkeep.order import Order
 from streamcore.kernels.upkeep.order_list import OrderList
-from streamcore.kernels.upkeep.order_promotion import Promotion, promote_overfull
-from streamcore.kernels.upkeep.order_trusses import change_edges, recount
+from streamcore.kernels.upkeep.order_promotion import Promotion
+from streamcore.kernels.upkeep.order_trusses import change_edges, recount, settle_trusses
 
 _PEEL_WORK_PER_EDGE = 40  # a fresh peel's cost besides its triangles, in adjacency entries read
 _PEEL_WORK_FIXED = 100_000
 _LINKS_PER_EDGE = 4  # room for the triangles that a batch marks and passes on
 _NOTHING = np.zeros(0, np.uint32)
+
+
+class _Turnover(NamedTuple):
+    """The edges that a batch took away and added."""
+
+    lost_cells: Slots
+    lost: Any
+    gained_cells: Slots
 
 
 class Trusses:
@@ -72,7 +80,7 @@ class Trusses:
         # An edge's level is a floor for its triangles, and so for a peel's work on it.
         forest = self.hierarchy.forest
         shells = forest.shell_sizes[: forest.top_level + 1]
-        per_edge = max(self._triangle_work_per_edge, 8 * (shells @ np.arange(len(shells))) / self._end)
+        per_edge = max(self._triangle_work_per_edge, 8 * float(shells @ np.arange(len(shells))) / self._end)
         return int((_PEEL_WORK_PER_EDGE + per_edge) * self.graph.edge_count) + _PEEL_WORK_FIXED
 
     def apply(self, ends: Slots, effect: Int8s) -> Delta:
@@ -84,24 +92,19 @@ class Trusses:
 
         space, order = self._space, self._order
         space.work = done = 0
-        space.budget = budget = self.budget()
+        space.budget = self.budget()
         while (done := change_edges(order, space, ends.ravel(), cells, signs, self._tally, done)) < len(
             cells
         ):
             self.graph.make_room()
-        outcome = None
-        if (
-            space.work <= budget
-            and demote_weak(order, space)
-            and promote_overfull(order, self._promotion, space)
-        ):
-            settled, upkeep_work = perf_counter(), space.work
-            outcome = self.hierarchy.repair(space, order.level)
+        turnover = _Turnover(cells[: len(lost)], lost, cells[len(lost) :])
+        if not settle_trusses(order, self._promotion, space):
+            return self._peel(turnover, started)
+        settled, upkeep_work = perf_counter(), space.work
+        outcome = self.hierarchy.repair(space, order.level)
         if outcome is None:
-            return self._peel(started, cells[: len(lost)], lost, cells[len(lost) :])
-        delta = self._delta(outcome, cells[: len(lost)], lost, cells[len(lost) :])
-        work = space.work - upkeep_work
-        return Delta(*delta, False, outcome.dirty_cells, work, settled - started, perf_counter() - settled)
+            return self._peel(turnover, started)
+        return self._delta(outcome, turnover, space.work - upkeep_work, started, settled)
 
     def load(self, ends: Slots) -> Delta:
         """Take distinct edges into a graph that has none."""
@@ -110,7 +113,7 @@ class Trusses:
         cells = self._take_cells(ends.reshape(-1, 2))
         self.ends[1:] = ends.reshape(-1, 2)
         load_edges(self.graph, self.ends.ravel())
-        return self._peel(started, _NOTHING, _NOTHING.reshape(0, 2), cells)
+        return self._peel(_Turnover(_NOTHING, _NOTHING.reshape(0, 2), cells), started)
 
     def _take_cells(self, gained: Any) -> Slots:
         reused = [self._free.pop() for _ in range(min(len(gained), len(self._free)))]
@@ -121,7 +124,7 @@ class Trusses:
         self.hierarchy.forest.keys[cells] = cell_keys(self._vertices.keys[gained])
         return cells
 
-    def _peel(self, started: float, lost_cells: Slots, lost: Any, gained_cells: Slots) -> Delta:
+    def _peel(self, turnover: _Turnover, started: float) -> Delta:
         space, ends = self._space, self.ends
         level, peeled, skeleton = peel_trusses(ends[:, 0].copy(), ends[:, 1].copy(), self._vertices.end)
         assert skeleton is not None
@@ -132,23 +135,42 @@ class Trusses:
         self._triangle_work_per_edge = 2 * space.work / max(self.graph.edge_count, 1)
         settled = perf_counter()
         outcome = self.hierarchy.rebuild(level, skeleton)
-        delta = self._delta(outcome, lost_cells, lost, gained_cells)
-        return Delta(
-            *delta, True, outcome.dirty_cells, space.work, settled - started, perf_counter() - settled
-        )
+        return self._delta(outcome, turnover, space.work, started, settled, afresh=True)
 
-    def _delta(self, outcome: Outcome, lost_cells: Slots, lost: Any, gained_cells: Slots) -> Any:
+    def _delta(
+        self,
+        outcome: Outcome,
+        turnover: _Turnover,
+        work: int,
+        started: float,
+        settled: float,
+        afresh: bool = False,
+    ) -> Delta:
         """An edge that came or went has changed even if it is in no triangle."""
-        cells = np.sort(np.concatenate([outcome.cells, lost_cells, gained_cells]))
-        cells = cells[np.diff(cells, prepend=0) != 0]
-        old = np.full(len(cells), K_OFFSET["truss"], np.int32)
-        old[np.searchsorted(cells, outcome.cells)] += outcome.old_level
-        old[np.searchsorted(cells, gained_cells)] = 0
-        ends = self.ends[cells]
-        new = self.numbers(cells)
-        ends[np.searchsorted(cells, lost_cells)] = lost
-        self._free += lost_cells.tolist()
-        return "truss", self._vertices.at(ends.ravel()), old, new, outcome.events
+        came_or_went = np.concatenate([turnover.lost_cells, turnover.gained_cells])
+        stayed = ~np.isin(outcome.cells, came_or_went, assume_unique=True)
+        lost_level = np.zeros(len(turnover.lost_cells), np.int32)
+        _, among_lost, among_changed = np.intersect1d(turnover.lost_cells, outcome.cells, True, True)
+        lost_level[among_lost] = outcome.old_level[among_changed]
+        cells = np.concatenate([came_or_went, outcome.cells[stayed]])
+        offset = K_OFFSET["truss"]
+        gained_old = np.zeros(len(turnover.gained_cells), np.int32)
+        old = np.concatenate([lost_level + offset, gained_old, outcome.old_level[stayed] + offset])
+        ends = self.ends.take(cells, axis=0)
+        ends[: len(lost_level)] = turnover.lost
+        self._free += turnover.lost_cells.tolist()
+        return Delta(
+            "truss",
+            self._vertices.at(ends.ravel()),
+            old,
+            self.numbers(cells),
+            outcome.events,
+            afresh,
+            outcome.dirty_cells,
+            work,
+            settled - started,
+            perf_counter() - settled,
+        )
 
     def numbers(self, cells: Slots) -> Int32s:
         """Truss numbers; 0 for a free cell."""

@@ -86,7 +86,7 @@ def _replay(fnd: Fnd, later: Int32s, later_lists: Slots) -> None:
     end = len(later_lists) - 1
     for position in range(fnd.peeled - 1, -1, -1):
         v = fnd.order[position]
-        own = np.int64(v)
+        own = int(v)
         for entry in range(end - later[v], end):
             w = later_lists[np.uint64(entry)]
             if leader[w] != own:

@@ -67,7 +67,9 @@ def _find_triangles(space: "EdgeSpace", read: int, first: int, stop: int) -> int
 
 
 @step
-def _sort_triangles(space: "EdgeSpace", entries: int, level: Int32s, floor: int, ceiling: int) -> tuple[int, int]:
+def _sort_triangles(
+    space: "EdgeSpace", entries: int, level: Int32s, floor: int, ceiling: int
+) -> tuple[int, int]:
     found, higher = space.found, space.higher
     reached = above = 0
     for pair in range(0, entries, 2):

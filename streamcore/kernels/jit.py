@@ -21,9 +21,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It is cached on disk and runs without the interpreter lock."""
-    dispatcher = _compile(function, nogil=True, _nrt=True)
-    dispatcher._cache = KernelCache(function)
-    return cast(Function, dispatcher)
+    return cast(Function, _compile_cached(function, nogil=True))
+
+
+def brief_kernel(function: Function) -> Function:
+    """A `kernel` that keeps the interpreter lock, because getting it back could take far longer than the call."""
+    return cast(Function, _compile_cached(function, nogil=False))
 
 
 def step(function: Function) -> Function:
@@ -34,6 +37,12 @@ def step(function: Function) -> Function:
 def array_step(function: Function) -> Function:
     """A `step` that makes or returns an array, a slice included."""
     return cast(Function, _compile(function, no_cpython_wrapper=True, _nrt=True))
+
+
+def _compile_cached(function: Callable[..., Any], nogil: bool) -> Any:
+    dispatcher = _compile(function, nogil=nogil, _nrt=True)
+    dispatcher._cache = KernelCache(function)
+    return dispatcher
 
 
 def _compile(function: Callable[..., Any], **options: bool) -> Any:

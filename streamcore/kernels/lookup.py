@@ -7,7 +7,7 @@ import secrets
 
 import numpy as np
 
-from streamcore.kernels.jit import Int64s, Slots, kernel, step
+from streamcore.kernels.jit import Int64s, Slots, brief_kernel, kernel, step
 from streamcore.kernels.state import State
 
 
@@ -72,7 +72,7 @@ def add_all(lookup: Lookup, slots: Slots) -> None:
         add_key(lookup, lookup.keys[slot], slot)
 
 
-@kernel
+@brief_kernel
 def slot_of(lookup: Lookup, key: int) -> int:
     """0 if the key is absent."""
     return lookup.buckets[bucket_for(lookup, key)]

@@ -32,7 +32,7 @@ _CLASSES: dict[str, type["State"]] = {}
 class State:
     """A field is an `int`, an `NDArray[...]`, an `Annotated[Any, record dtype]` array or another state.
 
-    A `step` kept as a class attribute is called as `state.name(state, ...)`. That is how one kernel serves
+    A `step` kept as a static method is called as `state.name(state, ...)`. That is how one kernel serves
     several kinds of state.
     """
 
@@ -42,7 +42,8 @@ class State:
     def __init_subclass__(cls) -> None:
         cls._fields = {}
         for name, annotation in inspect.get_annotations(cls).items():
-            cls._fields[name] = _Field(name, 2 * len(cls._fields), annotation)
+            field_class = _IntegerField if annotation is int else _Field
+            cls._fields[name] = field_class(name, 2 * len(cls._fields), annotation)
             setattr(cls, name, cls._fields[name])
         name = f"{cls.__module__}.{cls.__name__}"
         _CLASSES[name] = cls
@@ -52,7 +53,6 @@ class State:
         block = np.zeros(2 * len(self._fields), np.int64)
         self._words = block.data
         self._address = block.ctypes.data
-        self._held: dict[str, Any] = {}
         for name, field in self._fields.items():
             if name in values:
                 setattr(self, name, values.pop(name))
@@ -77,11 +77,6 @@ class State:
         for name in names:
             setattr(self, name, np.zeros(length, getattr(self, name).dtype))
 
-    @property
-    def nbytes(self) -> int:
-        """The size of this state's own arrays."""
-        return sum(held.nbytes for held in self._held.values() if isinstance(held, np.ndarray))
-
 
 def record(**fields: Any) -> np.dtype[Any]:
     """The dtype of an array whose items keep several fields in one cache line."""
@@ -89,6 +84,8 @@ def record(**fields: Any) -> np.dtype[Any]:
 
 
 class _Field:
+    """Has no `__get__`, so an array or a nested state is read straight from the instance's dictionary."""
+
     def __init__(self, name: str, word: int, annotation: Any) -> None:
         self.name, self.word = name, word
         self.dtype: np.dtype[Any] | None = None
@@ -103,20 +100,22 @@ class _Field:
             self.type = ForwardArray(numba.from_dtype(self.dtype))
         self.is_integer = annotation is int
 
-    def __get__(self, state: State, owner: type) -> Any:
-        return state._words[self.word] if self.is_integer else state._held[self.name]
-
     def __set__(self, state: State, value: Any) -> None:
-        if self.is_integer:
-            state._words[self.word] = value
-            return
         if self.nested:
             state._words[self.word] = value._address
         elif value.dtype == self.dtype and value.ndim == 1 and value.flags.c_contiguous:
             state._words[self.word], state._words[self.word + 1] = value.ctypes.data, len(value)
         else:
             raise TypeError(f"{self.name} takes a flat, contiguous array of {self.dtype}")
-        state._held[self.name] = value
+        state.__dict__[self.name] = value
+
+
+class _IntegerField(_Field):
+    def __get__(self, state: State, owner: type) -> int:
+        return state._words[self.word]
+
+    def __set__(self, state: State, value: int) -> None:
+        state._words[self.word] = value
 
 
 class _StateType(types.Type):

@@ -48,6 +48,15 @@ def test_a_ring_keeps_its_id_when_a_member_falls_out_of_it():
     assert id_at(graph, 0) == ring
 
 
+def test_a_group_that_densifies_in_steps_keeps_its_id():
+    graph = StreamGraph.from_edges([*pairwise(range(5)), (4, 0)])
+    group = id_at(graph, 0)
+    graph.apply([0, 0, 1], [2, 3, 3])
+    assert [community.k for community in graph.hierarchy()] == [2, 3]
+    graph.insert(4, 1)
+    assert [(community.id, community.k) for community in graph.hierarchy()] == [(group, 3)]
+
+
 def test_a_shell_keeps_its_id_when_all_its_own_vertices_are_replaced():
     graph = StreamGraph.from_edges([*clique(range(4)), (0, "old")])
     shell = id_at(graph, "old")

@@ -6,7 +6,7 @@ and where two of them meet, their parents become a pair for a lower level. So on
 
 from streamcore.kernels.hierarchy.forest import set_parent
 from streamcore.kernels.hierarchy.sweep import Pairs, Sweep, add_pair, move_cell, take_pair, top_above
-from streamcore.kernels.jit import kernel, step
+from streamcore.kernels.jit import step
 
 
 @step
@@ -19,7 +19,7 @@ def add_join(sweep: Sweep, joins: Pairs, a: int, b: int) -> None:
         add_pair(joins, nodes[a].level, a, b)
 
 
-@kernel
+@step
 def replay_joins(sweep: Sweep, joins: Pairs) -> None:
     sweep.number += 1
     while True:

@@ -4,8 +4,9 @@ The outcome depends only on the old forest with its ids and on the new one: not 
 events, or on whether the repair was local. That is what lets a log replay to the same ids.
 
 A *flow* is an old node and a new one that share an own cell. Flows hand ids on, best first: those that keep
-their level and more than half their size, then the rest by size. A new node left without an id takes that of
-its child's former parent, if that had the same level and is still to be had. Any other is born.
+their level and more than half their size, then the rest by size. Where a node's own cells all rise into its
+child, the older id stays. A new node left without an id takes that of its child's former parent, if that had the
+same level and is still to be had. Any other is born.
 """
 
 from typing import Annotated, Any
@@ -88,19 +89,23 @@ def _involve(side: Roles, node: int) -> None:
 @step
 def _note_moves(lineage: Lineage, sweep: Sweep) -> None:
     """The flows of a local repair, in which both forests use the same slots."""
-    nodes, arrived = sweep.forest.nodes, lineage.new.roles
     for position in range(sweep.moved_count):
         cell = sweep.moved[position]
         if sweep.origin[cell] - 1 != sweep.forest.cells[cell].node:
             note_flow(lineage, sweep.origin[cell] - 1, sweep.forest.cells[cell].node)
-            arrived[sweep.forest.cells[cell].node].arrivals += 1
+            lineage.new.roles[sweep.forest.cells[cell].node].arrivals += 1
     for position in range(sweep.moved_count):
         cell = sweep.moved[position]
-        for node in (np.int64(sweep.origin[cell] - 1), np.int64(sweep.forest.cells[cell].node)):
-            if node and nodes[node].own_cells > arrived[node].arrivals:
-                note_flow(lineage, node, node)
+        _note_stayers(lineage, sweep.origin[cell] - 1)
+        _note_stayers(lineage, sweep.forest.cells[cell].node)
         sweep.origin[cell] = 0
     sweep.moved_count = 0
+
+
+@step
+def _note_stayers(lineage: Lineage, node: int) -> None:
+    if node and lineage.new.nodes[node].own_cells > lineage.new.roles[node].arrivals:
+        note_flow(lineage, node, node)
 
 
 @kernel
@@ -112,6 +117,8 @@ def conclude(lineage: Lineage, sweep: Sweep) -> None:
     flows = _ranked_flows(lineage)
     for row in range(0, len(flows), _ROW):
         _match(lineage, flows[row + _KEYS], flows[row + _KEYS + 1])
+    for row in range(0, len(flows), _ROW):
+        _prefer_elder(lineage, flows[row + _KEYS], flows[row + _KEYS + 1])
     unmatched = _ranked_unmatched(lineage.new)
     for row in range(0, len(unmatched), _ROW):
         node = unmatched[row + _KEYS + 1]
@@ -197,6 +204,21 @@ def _match(lineage: Lineage, old: int, new: int) -> bool:
 
 
 @step
+def _prefer_elder(lineage: Lineage, old: int, new: int) -> None:
+    """A group that densifies grows an inner child, and then fuses with it. It is still the group it was."""
+    child = lineage.new.roles[new].match
+    before = lineage.old.nodes[old]
+    fused = lineage.old.nodes[child].published_parent == old and not lineage.old.roles[old].match
+    if (
+        fused
+        and before.published_cells == lineage.new.nodes[new].cells
+        and before.id < lineage.old.nodes[child].id
+    ):
+        lineage.old.roles[child].match = lineage.new.roles[new].match = 0
+        _match(lineage, old, new)
+
+
+@step
 def _former_parent(lineage: Lineage, node: int) -> int:
     """The largest unmatched old node of this level that was the parent of one of `node`'s children."""
     old, new = lineage.old, lineage.new
@@ -220,7 +242,11 @@ def _relate(side: Roles, node: int, other_side: Roles, other: int) -> None:
     """An unmatched node merged or split if the other end of its flow has or had its level."""
     role, level = side.roles[node], side.nodes[node].level
     peer = other_side.roles[other].match
-    if not role.relative and (other_side.nodes[other].level == level or side.nodes[peer].level == level):
+    if (
+        peer
+        and not role.relative
+        and (other_side.nodes[other].level == level or side.nodes[peer].level == level)
+    ):
         role.relative = other
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from streamcore.kernels.hierarchy.forest import Forest, next_in_subtree
-from streamcore.kernels.jit import Int64s, Slots, kernel
+from streamcore.kernels.jit import Int64s, Slots, brief_kernel, kernel
 from streamcore.kernels.state import State, record
 
 _VISIT = record(visitor=np.int64, hits=np.int64)
@@ -17,7 +17,7 @@ class Visits(State):
     found: Slots
 
 
-@kernel
+@brief_kernel
 def find_common_nodes(forest: Forest, visits: Visits, cells: Slots, ends: Int64s, level: int) -> int:
     """Write to `visits.found` the nodes above some cell of every run `cells[ends[i - 1]:ends[i]]`.
 
@@ -77,7 +77,7 @@ def count_parts(
     nodes = forest.nodes
     time = 0
     for root in roots:
-        node, depth = np.int64(root), 0
+        node, depth = int(root), 0
         while node:
             time += 1
             path[2 * depth], path[2 * depth + 1] = node, time

@@ -10,11 +10,11 @@ from streamcore.kernels.hierarchy.forest import Forest, add_half_edges, edge_sha
 from streamcore.kernels.hierarchy.join import add_join
 from streamcore.kernels.hierarchy.lines import is_first_on_line
 from streamcore.kernels.hierarchy.sweep import Pairs, Sweep, add_pair, move_cell
-from streamcore.kernels.jit import Int32s, kernel, step
+from streamcore.kernels.jit import Int32s, step
 from streamcore.kernels.machine import prefetch
 
 
-@kernel
+@step
 def collect_gains(
     sweep: Sweep, space: CellSpace, dirt: Dirt, level: Int32s, joins: Pairs, losses: Pairs
 ) -> bool:
@@ -49,7 +49,7 @@ def collect_gains(
     return True
 
 
-@kernel
+@step
 def collect_losses(sweep: Sweep, space: CellSpace, dirt: Dirt, level: Int32s, losses: Pairs) -> bool:
     """Lower the demoted cells, each into the ancestor of its new level."""
     forest = sweep.forest

@@ -17,6 +17,7 @@ from streamcore.kernels.hierarchy.split import retire_losses
 from streamcore.kernels.hierarchy.sweep import Pairs, Sweep
 from streamcore.kernels.jit import Int32s, Int64s, Slots, kernel
 from streamcore.kernels.lookup import add_all
+from streamcore.kernels.state import State
 
 _NO_EVENTS = np.zeros(0, EVENT)
 _LEAST_SPARE = 1024
@@ -35,17 +36,31 @@ class Outcome(NamedTuple):
     """Cells that were moved or scanned."""
 
 
-class Hierarchy:
+class Hierarchy(State):
     """A forest with all that its repair needs. The scratch arrays take memory only as far as they are used."""
 
+    forest: Forest
+    dirt: Dirt
+    sweep: Sweep
+    search: Search
+    joins: Pairs
+    losses: Pairs
+    lineage: Lineage
+
     def __init__(self) -> None:
-        self.forest = Forest()
-        self.dirt = Dirt()
-        self._sweep = Sweep(forest=self.forest, lines=Lines())
-        self._search = Search()
-        self._joins, self._losses = Pairs(), Pairs()
-        self._lineage = Lineage()
+        forest = Forest()
+        sweep = Sweep(forest=forest, lines=Lines())
+        super().__init__(
+            forest=forest,
+            dirt=Dirt(),
+            sweep=sweep,
+            search=Search(),
+            joins=Pairs(),
+            losses=Pairs(),
+            lineage=Lineage(),
+        )
         self._pair_capacity = _LEAST_PAIRS
+        self._crowded_at = 0
 
     def reserve(self, keys: Int64s, pair_capacity: int) -> None:
         """Between batches: make room for a cell per key. Pairs beyond `pair_capacity` force a fresh peel."""
@@ -56,27 +71,18 @@ class Hierarchy:
 
     def repair(self, space: CellSpace, level: Int32s) -> Outcome | None:
         """Follow the marks in `dirt` to the new `level`s. After None, `rebuild` must finish the batch."""
-        sweep, dirt, joins, losses = self._sweep, self.dirt, self._joins, self._losses
-        if not collect_gains(sweep, space, dirt, level, joins, losses):
+        changed, dirty_cells, node_end = _repair(self, space, level)
+        if changed < 0:
             return None
-        if joins.highest:
-            replay_joins(sweep, joins)
-        if joins.overflowed or not collect_losses(sweep, space, dirt, level, losses):
-            return None
-        if not retire_losses(sweep, self._search, space, losses):
-            return None
-        changed, dirt.cell_count = dirt.cell_count, 0
-        dirty_cells = sweep.moved_count + self._search.scanned
-        outcome = Outcome(
-            dirt.cells[:changed], dirt.old_level[:changed].copy(), self._conclude(), dirty_cells
-        )
-        if len(self.forest.nodes) - self.forest.node_end < self._spare_nodes() // 2:
+        dirt = self.dirt
+        outcome = Outcome(dirt.cells[:changed], dirt.old_level[:changed].copy(), self._events(), dirty_cells)
+        if node_end > self._crowded_at:
             self._reset_scratch()
         return outcome
 
     def rebuild(self, level: Int32s, skeleton: Skeleton, half_edges: Int32s | None = None) -> Outcome:
         """Replace the forest, keeping ids as a repair would."""
-        old_nodes, sweep = self.forest.nodes, self._sweep
+        old_nodes, sweep = self.forest.nodes, self.sweep
         origin = self.forest.cells["node"][: len(level)].copy()
         moved = sweep.moved[: sweep.moved_count]
         origin[moved] = sweep.origin[moved] - 1
@@ -99,10 +105,11 @@ class Hierarchy:
         forest.level[: len(level)] = level
         if half_edges is not None:
             forest.cells["half_edges"][: len(level)] = half_edges
-        self._sweep.moved_count = 0
-        self._lineage.reset(old_nodes, forest)
-        _plant(forest, self._lineage, *skeleton, origin)
-        events = self._conclude()
+        self.sweep.moved_count = 0
+        self.lineage.reset(old_nodes, forest)
+        _plant(forest, self.lineage, *skeleton, origin)
+        conclude(self.lineage, self.sweep)
+        events = self._events()
         self._reset_scratch()
         return events
 
@@ -115,10 +122,9 @@ class Hierarchy:
         add_all(forest.by_id, nodes)
         forest.last_id = last_id
 
-    def _conclude(self) -> Any:
-        conclude(self._lineage, self._sweep)
-        count = self._lineage.event_count
-        return self._lineage.events[:count].copy() if count else _NO_EVENTS
+    def _events(self) -> Any:
+        count = self.lineage.event_count
+        return self.lineage.events[:count].copy() if count else _NO_EVENTS
 
     def _spare_nodes(self) -> int:
         return max(len(self.forest.cells) // 8, self.forest.node_end // 2, _LEAST_SPARE)
@@ -127,12 +133,30 @@ class Hierarchy:
         forest, cells = self.forest, len(self.forest.cells)
         if len(forest.nodes) - forest.node_end < 3 * self._spare_nodes() // 4:
             forest.reserve_nodes(forest.node_end + self._spare_nodes())
+        self._crowded_at = len(forest.nodes) - self._spare_nodes() // 2
         self.dirt.reset(cells, self._pair_capacity)
-        self._sweep.reset()
-        self._search.reset(cells, len(forest.nodes), self._pair_capacity)
-        self._joins.reset(cells + 1, self._pair_capacity)
-        self._losses.reset(cells + 1, self._pair_capacity)
-        self._lineage.reset(forest.nodes, forest)
+        self.sweep.reset()
+        self.search.reset(cells, len(forest.nodes), self._pair_capacity)
+        self.joins.reset(cells + 1, self._pair_capacity)
+        self.losses.reset(cells + 1, self._pair_capacity)
+        self.lineage.reset(forest.nodes, forest)
+
+
+@kernel
+def _repair(hierarchy: Hierarchy, space: CellSpace, level: Int32s) -> tuple[int, int, int]:
+    """Returns the cells that changed level (or -1 on giving up), the dirty cells, and the end of the nodes."""
+    sweep, dirt, joins, losses = hierarchy.sweep, hierarchy.dirt, hierarchy.joins, hierarchy.losses
+    if not collect_gains(sweep, space, dirt, level, joins, losses):
+        return -1, 0, 0
+    replay_joins(sweep, joins)
+    if joins.overflowed or not collect_losses(sweep, space, dirt, level, losses):
+        return -1, 0, 0
+    if not retire_losses(sweep, hierarchy.search, space, losses):
+        return -1, 0, 0
+    changed, dirty_cells = dirt.cell_count, sweep.moved_count + hierarchy.search.scanned
+    dirt.cell_count = 0
+    conclude(hierarchy.lineage, sweep)
+    return changed, dirty_cells, sweep.forest.node_end
 
 
 @kernel

@@ -21,10 +21,10 @@ from streamcore.kernels.hierarchy.search import (
     set_group,
 )
 from streamcore.kernels.hierarchy.sweep import Pairs, Sweep, add_pair, move_cell, take_pair
-from streamcore.kernels.jit import kernel, step
+from streamcore.kernels.jit import step
 
 
-@kernel
+@step
 def retire_losses(sweep: Sweep, search: Search, space: CellSpace, losses: Pairs) -> bool:
     """Returns False if it ran out of budget or room."""
     forest = sweep.forest

@@ -5,19 +5,49 @@ from typing import Any
 from streamcore.kernels.adjacency import add_edge, find_edge, has_room, prefetch_neighbours, remove_edge
 from streamcore.kernels.cell_space import VertexSpace
 from streamcore.kernels.hierarchy.dirt import GAINED, LOST, Dirt, mark_link
-from streamcore.kernels.jit import Int8s, Slots, kernel
+from streamcore.kernels.jit import Int8s, Slots, kernel, step
 from streamcore.kernels.machine import prefetch
+from streamcore.kernels.state import State
 
 CoreAlgorithm = Any
-"""A `State` with two steps: `edge_changed(algorithm, space, u, v, sign)`, called once the graph has changed, and
-`expect(algorithm, v)`, which may prefetch for a vertex whose event comes soon."""
+"""A `State` with the core numbers in `level`, and three steps:
+
+- `edge_changed(algorithm, space, u, v, sign)`, called once the graph has changed.
+- `settle(algorithm, space) -> bool`, called at the end of a batch. False asks for a fresh peel.
+- `expect(algorithm, v)`, which prefetches for a vertex whose event comes soon.
+"""
 
 _LOOKAHEAD = 4  # events
 _WORK_PER_EVENT = 16  # its counts and marks cost a few cache misses
 
 
+class Progress(State):
+    done: int  # events
+    applied: int
+
+
 @kernel
-def apply_events(
+def update_cores(
+    space: VertexSpace,
+    algorithm: CoreAlgorithm,
+    dirt: Dirt,
+    ends: Slots,
+    op: Int8s,
+    effect: Int8s,
+    progress: Progress,
+) -> bool:
+    """Go on with a batch. Returns whether it is done and the core numbers are current."""
+    progress.done = _apply_events(space, algorithm, dirt, ends, op, effect, progress.done)
+    if progress.done < len(op):
+        return False
+    progress.applied = 0
+    for sign in effect:
+        progress.applied += sign != 0
+    return space.work <= space.budget and algorithm.settle(algorithm, space)
+
+
+@step
+def _apply_events(
     space: VertexSpace,
     algorithm: CoreAlgorithm,
     dirt: Dirt,
@@ -50,8 +80,19 @@ def apply_events(
         elif not remove_edge(graph, u, v):
             continue
         effect[event] = sign = GAINED if op[event] > 0 else LOST
-        space.work += _WORK_PER_EVENT
         if space.work <= space.budget:
+            space.work += _WORK_PER_EVENT
             mark_link(dirt, u, v, 0, sign)
             algorithm.edge_changed(algorithm, space, u, v, sign)
     return len(op)
+
+
+@step
+def expect_level(algorithm: CoreAlgorithm, v: int) -> None:
+    prefetch(algorithm.level, v)
+
+
+@step
+def settled_already(algorithm: CoreAlgorithm, space: VertexSpace) -> bool:
+    """For an algorithm that finishes each event before the next."""
+    return True

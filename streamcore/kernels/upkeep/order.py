@@ -119,7 +119,7 @@ def _add_support(order: Order, cell: int, link_level: int, count: int) -> None:
             order.weak_count += 1
 
 
-@kernel
+@step
 def demote_weak(order: Order, space: CellSpace) -> bool:
     """Returns False if the budget ran out."""
     while order.weak_count:

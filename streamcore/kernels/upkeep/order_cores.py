@@ -6,9 +6,9 @@ from streamcore.kernels.hierarchy.dirt import Dirt
 from streamcore.kernels.jit import Int32s, step
 from streamcore.kernels.machine import prefetch
 from streamcore.kernels.state import State
-from streamcore.kernels.upkeep.order import Order, count_link, demote_weak, enter
+from streamcore.kernels.upkeep.order import Order, count_link, enter
 from streamcore.kernels.upkeep.order_list import OrderList
-from streamcore.kernels.upkeep.order_promotion import Promotion, promote_overfull
+from streamcore.kernels.upkeep.order_promotion import Promotion, settle_order
 
 
 @step
@@ -27,33 +27,31 @@ def _expect(cores: "OrderCores", v: int) -> None:
     prefetch(cores.order.list.places, v)
 
 
+@step
+def _settle(cores: "OrderCores", space: VertexSpace) -> bool:
+    return settle_order(cores.order, cores.promotion, space)
+
+
 class OrderCores(State):
+    level: Int32s  # the order's
     order: Order
     promotion: Promotion
 
     edge_changed = staticmethod(_edge_changed)
     expect = staticmethod(_expect)
+    settle = staticmethod(_settle)
 
     def __init__(self, dirt: Dirt) -> None:
         super().__init__(order=Order(list=OrderList(), dirt=dirt), promotion=Promotion())
 
-    @property
-    def level(self) -> Int32s:
-        return self.order.level
-
     def reserve(self, vertex_capacity: int, link_capacity: int) -> None:
         self.order.reserve(vertex_capacity)
+        self.level = self.order.level
         self.promotion.reset(vertex_capacity, link_capacity)
-
-    def settle(self, space: VertexSpace) -> bool:
-        """Finish the batch. Returns False if a fresh peel has to."""
-        order = self.order
-        if order.weak_count and not demote_weak(order, space):
-            return False
-        return promote_overfull(order, self.promotion, space)
 
     def restart(self, space: VertexSpace, peel: CorePeel, support: Int32s) -> None:
         self.order.restart(peel.level, peel.order)
+        self.level = self.order.level
         self.order.counts["support"][: len(support)] = support
         self.order.counts["owned"][: len(support)] = peel.later
         self.promotion.clear()

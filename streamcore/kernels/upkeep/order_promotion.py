@@ -16,9 +16,9 @@ import numpy as np
 from streamcore.kernels.cell_space import CellSpace, prefetch_partners
 from streamcore.kernels.heap import Heap, pop, push
 from streamcore.kernels.hierarchy.dirt import mark_cell
-from streamcore.kernels.jit import Slots, kernel, step
+from streamcore.kernels.jit import Slots, step
 from streamcore.kernels.state import State, record
-from streamcore.kernels.upkeep.order import Order, precedes
+from streamcore.kernels.upkeep.order import Order, demote_weak, precedes
 from streamcore.kernels.upkeep.order_list import insert_after, unlink
 
 _IDLE, _WAITING, _CANDIDATE = range(3)
@@ -53,9 +53,11 @@ class Promotion(State):
         self.reset(len(self.candidates), len(self.entries) // _WIDTH)
 
 
-@kernel
-def promote_overfull(order: Order, search: Promotion, space: CellSpace) -> bool:
-    """Returns False if it ran out of budget or room."""
+@step
+def settle_order(order: Order, search: Promotion, space: CellSpace) -> bool:
+    """End a batch with all its demotions and promotions. Returns False if it ran out of budget or room."""
+    if not demote_weak(order, space):
+        return False
     for position in range(order.overfull_count):
         cell = order.overfull[position]
         order.counts[cell].is_overfull = False

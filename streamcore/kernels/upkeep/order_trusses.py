@@ -6,6 +6,7 @@ from streamcore.kernels.edge_space import EdgeSpace
 from streamcore.kernels.hierarchy.dirt import GAINED, LOST, mark_link
 from streamcore.kernels.jit import Int8s, Int32s, Slots, kernel, step
 from streamcore.kernels.upkeep.order import Order, count_link, enter, leave, precedes
+from streamcore.kernels.upkeep.order_promotion import Promotion, settle_order
 
 
 @kernel
@@ -69,6 +70,11 @@ def _gain_triangles(order: Order, space: EdgeSpace, edge: int, tally: Int32s) ->
     for link in range(count):
         a, b = space.partners(space, link)
         count_link(order, edge, a, b, GAINED)
+
+
+@kernel
+def settle_trusses(order: Order, promotion: Promotion, space: EdgeSpace) -> bool:
+    return space.work <= space.budget and settle_order(order, promotion, space)
 
 
 @kernel

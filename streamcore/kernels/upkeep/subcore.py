@@ -11,8 +11,8 @@ from streamcore.kernels.cell_space import VertexSpace
 from streamcore.kernels.core_peel import CorePeel
 from streamcore.kernels.hierarchy.dirt import Dirt, mark_cell
 from streamcore.kernels.jit import Int8s, Int32s, Slots, step
-from streamcore.kernels.machine import prefetch
 from streamcore.kernels.state import State
+from streamcore.kernels.upkeep.core_events import expect_level, settled_already
 
 _UNSEEN, _MEMBER, _LEFT_OUT, _PEELED = range(4)
 
@@ -88,11 +88,6 @@ def _peel(search: "Subcore", space: VertexSpace, needed: int) -> None:
         space.work += space.graph.blocks[v].degree
 
 
-@step
-def _expect(search: "Subcore", v: int) -> None:
-    prefetch(search.level, v)
-
-
 class Subcore(State):
     is_pure: int
     dirt: Dirt
@@ -104,14 +99,12 @@ class Subcore(State):
     peeling: Slots
 
     edge_changed = staticmethod(_edge_changed)
-    expect = staticmethod(_expect)
+    expect = staticmethod(expect_level)
+    settle = staticmethod(settled_already)
 
     def reserve(self, vertex_capacity: int, link_capacity: int) -> None:
         self.grow(vertex_capacity, "level")
         self.renew(vertex_capacity, "stage", "degree", "seen", "peeling")
-
-    def settle(self, space: VertexSpace) -> bool:
-        return True
 
     def restart(self, space: VertexSpace, peel: CorePeel, support: Int32s) -> None:
         self.level[: len(peel.level)] = peel.level

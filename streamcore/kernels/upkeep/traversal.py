@@ -14,8 +14,8 @@ from streamcore.kernels.cell_space import VertexSpace
 from streamcore.kernels.core_peel import CorePeel
 from streamcore.kernels.hierarchy.dirt import Dirt, mark_cell
 from streamcore.kernels.jit import Int8s, Int32s, Slots, kernel, step
-from streamcore.kernels.machine import prefetch
 from streamcore.kernels.state import State
+from streamcore.kernels.upkeep.core_events import expect_level, settled_already
 
 _UNSEEN, _COUNTED, _VISITED, _EVICTED = range(4)
 
@@ -160,11 +160,6 @@ def _count_all_pcd(search: "Traversal", space: VertexSpace, vertex_end: int) -> 
         _count_pcd(search, space, v)
 
 
-@step
-def _expect(search: "Traversal", v: int) -> None:
-    prefetch(search.level, v)
-
-
 class Traversal(State):
     dirt: Dirt
     level: Int32s
@@ -178,14 +173,12 @@ class Traversal(State):
     evicting: Slots
 
     edge_changed = staticmethod(_edge_changed)
-    expect = staticmethod(_expect)
+    expect = staticmethod(expect_level)
+    settle = staticmethod(settled_already)
 
     def reserve(self, vertex_capacity: int, link_capacity: int) -> None:
         self.grow(vertex_capacity, "level", "mcd", "pcd")
         self.renew(vertex_capacity, "hopes", "stage", "seen", "stack", "evicting")
-
-    def settle(self, space: VertexSpace) -> bool:
-        return True
 
     def restart(self, space: VertexSpace, peel: CorePeel, support: Int32s) -> None:
         self.level[: len(peel.level)] = peel.level
