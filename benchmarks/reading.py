@@ -51,7 +51,9 @@ def _decompose() -> list[Figure]:
         one_edge.write_text("1 2\n")
         ours, theirs = (_process(command, graph)[1] for command in _COMMANDS.values())
         assert ours == theirs, "the core numbers differ from igraph's"
-        times: dict[tuple[str, Path], list[float]] = {(n, file): [] for n in _COMMANDS for file in (graph, one_edge)}
+        times: dict[tuple[str, Path], list[float]] = {
+            (n, file): [] for n in _COMMANDS for file in (graph, one_edge)
+        }
         for _ in range(_RUNS):
             for name, file in times:
                 times[name, file].append(_process(_COMMANDS[name], file)[0])
@@ -74,7 +76,9 @@ def _decoding(ids: str, per_message: int) -> Figure:
     if ids == "text":
         ends = [[f"user-{u}", f"user-{v}"] for u, v in ends]
     events = [{"op": "delete" if n % 3 else "insert", "u": u, "v": v} for n, (u, v) in enumerate(ends)]
-    groups = events if per_message == 1 else [events[n : n + per_message] for n in range(0, _EVENTS, per_message)]
+    groups = (
+        events if per_message == 1 else [events[n : n + per_message] for n in range(0, _EVENTS, per_message)]
+    )
     messages = [json.dumps(group).encode() for group in groups]
     decoder = MessageDecoder()
     batch = decoder.decode(messages).events

@@ -29,5 +29,5 @@ def file_options(command: Callable[..., Any]) -> Callable[..., Any]:
         return command(*arguments, file_settings=given, **flags)
 
     for option in reversed(_OPTIONS.values()):
-        with_settings = option(with_settings)  # type: ignore[assignment]
+        with_settings = option(with_settings)
     return with_settings

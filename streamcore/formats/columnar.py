@@ -13,7 +13,7 @@ from streamcore.errors import InputError
 from streamcore.events import DELETE, INSERT, EventBatch, IdColumn, id_list
 from streamcore.formats.plain import operation_words, unknown_operation
 from streamcore.formats.reading import BadRow, Chunk, Reading
-from streamcore.formats.times import scaled_to_seconds, seconds
+from streamcore.formats.times import iso_seconds, scaled_to_seconds, seconds
 from streamcore.formats.values import checked_id, id_column
 from streamcore.vertices import spell
 
@@ -122,10 +122,13 @@ class _Checker:
         if pa.types.is_timestamp(column.type):
             column, unit = column.cast(pa.int64()), column.type.unit
         try:
+            column[:1].cast(pa.float64(), safe=False)  # a cast that fails does so slowly, value by value
             numbers = column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
             if np.isfinite(numbers).sum() == len(column) - column.null_count:
                 return scaled_to_seconds(numbers, unit)
         except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
             pass
         texts = self._trimmed(column.cast(pa.string())).to_numpy(zero_copy_only=False).tolist()
+        if (times := iso_seconds(texts)) is not None:
+            return times
         return np.array(self._each(texts, lambda text: seconds(text, unit), np.nan), np.float64)

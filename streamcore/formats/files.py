@@ -75,7 +75,7 @@ class EdgeFile:
     def _read(self, source: Input) -> Iterator[Chunk | None]:
         reading, options = self._reading, self._reading.options
         head, pieces = yield from source.content()
-        format = "json" if options.format in ("debezium", "neo4j") else options.format
+        format: str = "json" if options.format in ("debezium", "neo4j") else options.format
         if format == "parquet" or (
             format == "auto" and (head[:5] == b"PAR1\x15" or source.suffix == ".parquet")
         ):

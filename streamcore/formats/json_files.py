@@ -88,7 +88,9 @@ class _Decoder:
         if not self._reading.times:
             fields["ts"] = None
         taken = [path for path in fields.values() if path]
-        unnamed = {role: None for role in ("op", "ts", "id") if getattr(config, role) in taken}
+        unnamed: dict[str, Any] = {
+            role: None for role in ("op", "ts", "id") if getattr(config, role) in taken
+        }
         return MessageConfig(**msgspec.structs.asdict(config) | unnamed | fields)
 
     def _as_table(self, config: MessageConfig, records: list[dict[str, Any]]) -> dict[str, Any]:

@@ -15,7 +15,7 @@ _MAX_PREAMBLE = 8 << 20
 _NOT_TEXT = "this is not text in the file's encoding; --encoding names another, such as cp1252 or cp1251"
 
 # A zero byte is in no text, so it can mark the lines that did not decode.
-codecs.register_error("streamcore.zero", lambda error: ("\0", error.end))  # type: ignore[attr-defined]
+codecs.register_error("streamcore.zero", lambda error: ("\0", error.end))
 
 
 @dataclass(frozen=True, slots=True)

@@ -45,10 +45,8 @@ class _Pajek:
                 checked_id(cells[1], "the label", self._reading.limits.id_length)
                 self._labels[vertex] = cells[1].strip()
         else:
-            vertex, *neighbours = (
-                self._labels.get(end, end) for end in self._link(cells, self._vertex_count)
-            )
-            return vertex, neighbours
+            name, *neighbours = (self._labels.get(end, end) for end in self._link(cells, self._vertex_count))
+            return name, neighbours
         return None
 
     def _link(self, cells: list[str], vertex_count: int) -> list[int]:

@@ -5,8 +5,8 @@ into typed structs, and gives up on anything else.
 """
 
 from collections.abc import Sequence
-from itertools import chain
-from operator import attrgetter
+from itertools import chain, compress, repeat
+from operator import attrgetter, is_
 from types import NoneType
 from typing import Annotated, Any, Literal, Union, get_args
 
@@ -19,7 +19,7 @@ from streamcore.config.messages import MessageConfig, spell_word
 from streamcore.errors import InputError
 from streamcore.events import DELETE, INSERT, EventBatch, IdColumn
 from streamcore.formats import json_text
-from streamcore.formats.times import scaled_to_seconds, seconds
+from streamcore.formats.times import iso_seconds, scaled_to_seconds, seconds
 from streamcore.formats.values import Row, checked_id, id_column, lookup, required_id, shown
 from streamcore.vertices import spell
 
@@ -107,7 +107,7 @@ class PlainEvents:
         for shape in self._shapes:
             try:
                 events, counts = shape.decode(messages)
-                if shape.open and json_text.nests_deeper(b"".join(messages), self._limits.json_depth):
+                if shape.open and self._nest_too_deep(messages):
                     return None
                 return self._batch(shape, events), counts
             except msgspec.ValidationError:
@@ -116,34 +116,39 @@ class PlainEvents:
                 return None
         return None
 
+    def _nest_too_deep(self, messages: Sequence[bytes]) -> bool:
+        """Valid messages close all their brackets, so they can be measured as one text."""
+        limit = self._limits.json_depth
+        return max(map(len, messages)) > 2 * limit and json_text.nests_deeper(b"".join(messages), limit)
+
     def _batch(self, shape: "_Shape", events: list[Any]) -> EventBatch:
         words = shape.column("op", events)
         codes = {word: self._operation(word) & 0xFF for word in set(words)}
         op = np.frombuffer(bytearray(map(codes.__getitem__, words)), np.int8)
-        if shape.open and None in codes:
-            for field in self._watched:
-                if any(_says_delete(field, value) for value in set(shape.column(field, events))):
+        if shape.open and None in codes and self._watched:
+            for values in shape.distinct(self._watched, events):
+                if any(map(_says_delete, self._watched, values)):
                     raise InputError("an operation in another field")
-        u, v = self._ids(shape.column("u", events)), self._ids(shape.column("v", events))
+        (u, u_has_gaps), (v, v_has_gaps) = (self._ids(shape.column(role, events)) for role in "uv")
         keys = self._keys(shape.column("id", events))
-        if type(u) is list and type(v) is list and keys is not None:
-            for row in (row for row, vertex in enumerate(u) if vertex is None) if None in u else ():
-                if v[row] is not None or op[row] != DELETE or keys[row] is None:
-                    raise InputError("an event without its ends")
-            if u.count(None) != v.count(None):
-                raise InputError("an event with one end")
-        elif any(type(ids) is list and None in ids for ids in (u, v)):
-            raise InputError("an event without its ends")
+        if u_has_gaps or v_has_gaps:
+            gaps, others = (np.fromiter(map(is_, ids, repeat(None)), np.bool_) for ids in (u, v))
+            named = keys is not None and None not in compress(keys, gaps.tolist())
+            if not named or (gaps != others).any() or (op[gaps] != DELETE).any():
+                raise InputError("an event without its ends")
         return EventBatch(u, v, op, self._times(shape.column("ts", events)), keys)
 
-    def _ids(self, ids: list[Any]) -> IdColumn:
+    def _ids(self, ids: list[Any]) -> tuple[IdColumn, bool]:
+        """The column, and whether it has a None. The structs have checked the length of text already."""
         column = id_column(ids)
-        # The structs bound the length of text. An int64 has at most 20 characters.
-        if (type(column) is list or self._limits.id_length < 20) and int in set(map(type, ids)):
+        if type(column) is not list and self._limits.id_length >= 20:  # the longest int64
+            return column, False
+        kinds = set(map(type, ids))
+        if int in kinds:
             integers = [vertex for vertex in ids if type(vertex) is int]
             for extreme in (min(integers), max(integers)):
                 checked_id(extreme, "an id", self._limits.id_length)
-        return column
+        return column, NoneType in kinds
 
     def _keys(self, keys: list[Any]) -> list[str | None] | None:
         if _all_none(keys):
@@ -154,6 +159,8 @@ class PlainEvents:
     def _times(self, times: list[Any]) -> NDArray[np.float64] | None:
         if _all_none(times):
             return None
+        if (moments := iso_seconds(times)) is not None:
+            return moments
         if str in set(map(type, times)):
             return np.array([seconds(time, self._config.time_unit) for time in times])
         return scaled_to_seconds(np.array(times, np.float64), self._config.time_unit)
@@ -189,7 +196,7 @@ class _Shape:
         self.open = open_
         self._attributes: dict[str, str] = {}
         event = self._struct([(role, path.split("."), kind) for role, (path, kind) in fields.items()], "")
-        self._one = msgspec.json.Decoder(event)
+        self._one: msgspec.json.Decoder[Any] = msgspec.json.Decoder(event)
         self._array = msgspec.json.Decoder(list[event])  # type: ignore[valid-type]
 
     def _struct(self, fields: list[tuple[str, list[str], Any]], prefix: str) -> type:
@@ -219,6 +226,9 @@ class _Shape:
         if not all(groups):
             raise InputError("a message without events")
         return groups[0] if len(groups) == 1 else list(chain.from_iterable(groups)), list(map(len, groups))
+
+    def distinct(self, roles: list[str], events: list[Any]) -> set[tuple[Any, ...]]:
+        return set(map(attrgetter(*map(self._attributes.__getitem__, roles)), events))
 
     def column(self, role: str, events: list[Any]) -> list[Any]:
         if role not in self._attributes:

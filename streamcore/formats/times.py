@@ -2,7 +2,9 @@
 
 import re
 from bisect import bisect_right
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
+from itertools import repeat
+from operator import itemgetter, sub
 from typing import Any
 
 import numpy as np
@@ -34,6 +36,20 @@ def seconds(value: Any, unit: str = "auto") -> float:
     raise InputError(
         f"the time {shown(value)} is neither Unix time nor ISO 8601, such as 2026-03-01T12:00:00Z"
     )
+
+
+def iso_seconds(texts: list[Any]) -> NDArray[np.float64] | None:
+    """Many times at once, if all are ISO 8601 and either all or none have a zone."""
+    try:
+        if set(map(itemgetter(4), texts)) != {"-"}:  # a run of digits is Unix time, never a date
+            return None
+        moments = list(map(datetime.fromisoformat, texts))
+        epoch = datetime(1970, 1, 1, tzinfo=UTC if moments[0].tzinfo else None)
+        return np.fromiter(
+            map(timedelta.total_seconds, map(sub, moments, repeat(epoch))), np.float64, len(texts)
+        )
+    except (ValueError, TypeError, IndexError):
+        return None
 
 
 def scaled_to_seconds(numbers: NDArray[np.float64], unit: str = "auto") -> NDArray[np.float64]:

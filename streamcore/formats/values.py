@@ -71,7 +71,7 @@ def id_column(ids: Sequence[Any]) -> IdColumn:
         return _packed(ids)
     except struct.error:
         pass
-    if type(ids[0]) is int or (type(ids[0]) is str and ids[0][-1:].isdigit()):
+    if type(ids[0]) is int or (type(ids[0]) is str and ids[0].lstrip("-").isdigit()):
         # JSON's integers are the canonical ones, so ids that survive a round trip unchanged qualify.
         text = msgspec.json.encode(ids).replace(b'"', b"")
         try:

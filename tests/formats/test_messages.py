@@ -261,10 +261,36 @@ def test_the_fast_path_agrees_with_the_definition(messages, decoder):
     assert (fast.origins.tolist(), fast.rejects) == (plain.origins.tolist(), plain.rejects)
 
 
-NAMES = (
-    "u v id ts op before after source table payload schema fields field name __deleted __op ts_ms event eventType "
-    "operation elementId start end metadata txCommitTime meta type __dbz__physicalTableIdentifier"
-).split()
+NAMES = [
+    "u",
+    "v",
+    "id",
+    "ts",
+    "op",
+    "before",
+    "after",
+    "source",
+    "table",
+    "payload",
+    "schema",
+    "fields",
+    "field",
+    "name",
+    "__deleted",
+    "__op",
+    "ts_ms",
+    "event",
+    "eventType",
+    "operation",
+    "elementId",
+    "start",
+    "end",
+    "metadata",
+    "txCommitTime",
+    "meta",
+    "type",
+    "__dbz__physicalTableIdentifier",
+]
 documents = st.recursive(
     values | st.sampled_from("crudtm"),
     lambda inner: st.lists(inner, max_size=2) | st.dictionaries(st.sampled_from(NAMES), inner, max_size=6),

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from streamcore.config import Limits
-from streamcore.config.files import FileConfig
 from streamcore.errors import InputError
 from streamcore.formats.files import read_edges
 from tests.formats.readers import events, pairs, write
@@ -73,7 +72,7 @@ def test_a_saved_table_reads_like_the_clean_one(tmp_path, form, block_size):
         "My network\nfrom to\n1 2\n2 3\n",
         "node1 node2\n1 2\n2 3\n",
         "time,payee,payer,city\n5,2,1,Oslo\n6,3,2,Rome\n",
-        "# комментарий\n1 2\n2 3\n".encode("cp1251"),
+        "# Пояснение\n1 2\n2 3\n".encode("cp1251"),
     ],
 )
 def test_lists_of_numbers_arrive_as_arrays(tmp_path, text):
