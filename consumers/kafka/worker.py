@@ -3,6 +3,7 @@
 The child keeps nothing that matters: after any failure the caller builds the object again.
 """
 
+import gc
 import inspect
 import logging
 import os
@@ -114,6 +115,7 @@ def serve(descriptor: int) -> None:
     replies = _Replies(pipe)
     logging.basicConfig(handlers=[replies], level=logging.WARNING)
     logging.getLogger(__package__).setLevel(logging.INFO)
+    gc.set_threshold(100_000)  # a poll's records are freed by their counts, and need no walking
     subject: Any = None
     with suppress(EOFError, OSError):
         while True:
