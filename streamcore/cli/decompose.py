@@ -1,5 +1,6 @@
 """`streamcore decompose`: one file in, its sorted numbers or its hierarchy out."""
 
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
@@ -68,6 +69,8 @@ def command(
     to = output_format(output, to)
     if to == "parquet" and output is None and sys.stdout.isatty():
         raise InputError("Parquet is not for a terminal: give -o OUT")
+    if output and os.path.isfile(output) and os.path.isfile(file) and os.path.samefile(file, output):
+        raise InputError(f"-o {output} would replace the input: name another file")
     budget = None if memory is None else parse_size(memory)
     block_size = BLOCK_SIZE if budget is None else read_size(budget)
     edges = read_edges(
@@ -102,6 +105,8 @@ def command(
 
             check_writable(output)
             rows = decompose(batches, kind, hierarchy=hierarchy, **request).to_reader()
+        if rows is not None and b"edges" in (facts := rows.schema.metadata or {}):
+            progress.say(edges.report.outcome(int(facts[b"edges"])))
         if output is None and sys.stdout.isatty():
             progress.close()
         if rows is not None:

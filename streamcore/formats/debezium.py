@@ -45,18 +45,21 @@ class DebeziumEvents:
         if change is not document:
             self._refuse_decimal_ends(document.get("schema"))
         if "op" in change and ("before" in change or "after" in change or type(change.get("source")) is dict):
-            return self._from_envelope(change, key)
+            table = self._table(change.get("source"))
+            rows = self._from_envelope(change, key, table)
+            if rows and rows[-1][2] == INSERT:  # only a table that holds edges claims the topic
+                self._only_table = table or self._only_table
+            return rows
         if change.keys() == {"ts_ms"} or {"status", "event_count", "data_collections"} <= change.keys():
             return []  # a heartbeat or a transaction's boundary
         return self._from_flattened(change, key)
 
-    def _from_envelope(self, change: dict[str, Any], key: bytes | None) -> list[Row]:
+    def _from_envelope(self, change: dict[str, Any], key: bytes | None, table: str | None) -> list[Row]:
         op, before, after = change["op"], change.get("before"), change.get("after")
         if op == "m":  # a logical decoding message: no row changed
             return []
         if op not in ("c", "r", "u", "d", "t"):
             raise InputError(f"the operation {shown(op)} is none of Debezium's c, r, u, d and t")
-        table = self._table(change.get("source"))
         time = seconds(lookup(change, "source.ts_ms") or change.get("ts_ms"), "ms")
         if op == "t":
             return [(None, None, TRUNCATE, time, self._prefix(table))]
@@ -74,6 +77,8 @@ class DebeziumEvents:
 
     def _from_flattened(self, row: dict[str, Any], key: bytes | None) -> list[Row]:
         time = seconds(row.get("__source_ts_ms") or row.get("__ts_ms"), "ms")
+        if row.get("op") in ("d", "delete"):
+            raise InputError(f"'op' is {shown(row['op'])}, but this is no Debezium envelope: check --format")
         deleted = row.get("__deleted")
         if deleted not in (None, True, False, "true", "false"):
             raise InputError(f"'__deleted' is {shown(deleted)}: expected true or false")
@@ -149,7 +154,6 @@ class DebeziumEvents:
         table = f"{source.get('name')}.{source.get('schema') or source.get('db')}.{source['table']}"
         if not self._config.many_tables and self._only_table not in (None, table):
             raise InputError(f"{shown(table)} follows the table {shown(self._only_table)}: {_MANY_TABLES}")
-        self._only_table = table
         return table
 
     def _prefix(self, table: str | None) -> str:

@@ -67,7 +67,8 @@ class EdgeFile:
         """Events with their positions, and the bad rows; None while a live input is idle."""
         try:
             for chunk in self._read(source):
-                self.report.events += 0 if chunk is None else len(chunk.events)
+                if chunk is not None:
+                    self.report.count(chunk.events)
                 yield chunk
         finally:
             source.close()
@@ -95,7 +96,6 @@ class EdgeFile:
         elif format == "auto":
             by_content = (name for name, pattern in _BY_CONTENT.items() if pattern.match(head))
             format = next(by_content, _BY_SUFFIX.get(source.suffix, "auto"))
-            format = "json" if format == "auto" and reading.messages.format != "json" else format
         if (
             format == "json"
             and not options.skip_rows

@@ -98,7 +98,7 @@ def write_table(
     )
     with _opened(out) as stream:
         if format == "parquet":
-            _write_parquet(chunks, rows.schema, stream)
+            _write_parquet(chunks, rows.schema.remove_metadata(), stream)
         elif format == "jsonl":
             stream.writelines(map(_json_lines, chunks))
         else:

@@ -11,7 +11,7 @@ from streamcore.config import Limits
 from streamcore.config.files import FileConfig
 from streamcore.config.messages import MessageConfig
 from streamcore.errors import InputError
-from streamcore.events import EventBatch
+from streamcore.events import INSERT, EventBatch
 
 
 class BadRow(NamedTuple):
@@ -41,10 +41,25 @@ class Report:
     detected: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     events: int = 0
+    only_adds: bool = True
+    """Whether all events were inserts without an edge id."""
     ignored: Counter[str] = field(default_factory=Counter)
 
     def reset(self) -> None:
-        self.detected, self.notes, self.events, self.ignored = [], [], 0, Counter()
+        self.detected, self.notes, self.events, self.only_adds, self.ignored = [], [], 0, True, Counter()
+
+    def count(self, events: EventBatch) -> None:
+        self.events += len(events)
+        self.only_adds = self.only_adds and events.key is None and bool((events.op == INSERT).all())
+
+    def outcome(self, edge_count: int) -> str:
+        """What became of the events in a graph that has only these."""
+        ignored = (
+            f"; {self.events - edge_count:,} events ignored as repeats or self-loops"
+            if self.only_adds
+            else ""
+        )
+        return f"{self.name}: {edge_count:,} edges{ignored}"
 
     def note(self, text: str) -> None:
         if text not in self.notes:

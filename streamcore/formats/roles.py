@@ -219,6 +219,11 @@ class Roles:
             self._reading.report.note(
                 f"{problem}, so events have none; ts=COLUMN in --columns names the time"
             )
+        elif not self._names and (unused := self._unused()):
+            last = unused[-1] + 1
+            self._reading.report.note(
+                f"events have no time; ts={last} in --columns takes it from column {last}"
+            )
 
     def _report(self) -> None:
         report, of = self._reading.report, self.of

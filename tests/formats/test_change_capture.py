@@ -120,6 +120,19 @@ def test_wrong_column_names_are_rejected_with_those_that_exist():
     assert len(rejects) == 2 and "'follower', 'followee'" in rejects[0][1]
 
 
+def test_a_stray_message_does_not_claim_the_topic():
+    decoder = MessageDecoder(config())
+    assert decoder.decode([b'{"op": "c", "after": {"name": "x"}, "source": {"table": "users"}}']).rejects
+    assert decode(decoder, STEPS, "envelope", "follows").rejects == []
+
+
+def test_a_table_export_loads_under_the_ids_that_the_topic_then_deletes(tmp_path):
+    path = write(tmp_path, "follows.csv", "id,follower,followee\n7,1,2\n8,2,1\n")
+    loaded = events(path, messages=config(), columns="follower,followee,id=id")
+    deletes = rows(decode(MessageDecoder(config()), STEPS[2:4], "envelope", "follows").events)
+    assert final_edges(loaded) == {frozenset("12")} and final_edges(loaded + deletes) == set()
+
+
 def neo4j_change(operation, element, kind="r", time="2026-03-01T12:00:00Z"):
     start, end = (
         {"elementId": f"4:db:{n}", "keys": {"Person": [{"name": name}]}} for n, name in enumerate("ab")

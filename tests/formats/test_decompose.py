@@ -102,6 +102,12 @@ def test_a_request_that_cannot_be_met_prints_nothing_but_why(tmp_path, flags, er
     assert error in result.stderr
 
 
+def test_the_input_is_never_replaced(tmp_path):
+    path = write(tmp_path, "e.csv", "1,2\n")
+    assert "would replace the input" in decompose(path, "-o", path).stderr
+    assert path.read_text() == "1,2\n"
+
+
 def test_no_id_starts_a_formula_and_each_can_be_restored():
     ids = [
         "=1+1",

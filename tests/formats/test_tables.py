@@ -138,7 +138,7 @@ def test_rows_that_only_resemble_a_header_or_comment_are_edges(tmp_path, text):
         ("4 4\n2 3\n1 3\n1 2 4\n3\n", "--format metis", {"format": "metis"}, ("1", "2")),
         ("a b\nb c d e\nc d\n", "--format adjlist", {"format": "adjlist"}, ("a", "b")),
         ("c x\np edge 2 1\ne 1 2\n", "--comments cp", {"comments": "cp", "columns": "2,3"}, ("1", "2")),
-        ("u,v\nИван,Олег\n".encode("cp1251"), "--encoding", {"encoding": "cp1251"}, ("Иван", "Олег")),
+        ("u,v\nЮлия,Лидия\n".encode("cp1251"), "--encoding", {"encoding": "cp1251"}, ("Юлия", "Лидия")),
     ],
 )
 def test_what_is_ambiguous_names_the_option_that_settles_it(tmp_path, text, flag, options, first):
