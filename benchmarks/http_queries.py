@@ -1,6 +1,6 @@
 """A real daemon holds ego-twitter. Eight keep-alive connections on loopback each ask for one random vertex at a time,
 and every answer is compared with igraph's. The peer is `/-/healthy` on the same daemon, which returns a constant
-through the same framework, access checks and metrics. The two take turns, and the figure is the median ratio of nine
+through the same framework, access checks and metrics, and is matched first. The two take turns, and the figure is the median ratio of nine
 rounds. The client is a few lines on raw sockets, so that the daemon is the limit.
 """
 

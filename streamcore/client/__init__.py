@@ -63,7 +63,7 @@ class Client:
     def apply(self, u: Any, v: Any, op: Any = 1, *, ts: Any = None, id: Any = None) -> Receipt:
         """Apply events in order as one batch. `op` is +1 or -1, for all or per event."""
         columns: dict[str, list[Any]] = {"u": _optional_ids(u), "v": _optional_ids(v)}
-        ops = [op] * len(columns["u"]) if isinstance(op, Integral) else _plain(op)
+        ops: list[Any] = [op] * len(columns["u"]) if isinstance(op, Integral) else _plain(op)
         columns["op"] = list(map(_OPS.get, ops))
         if None in columns["op"]:
             raise InputError(f"event {columns['op'].index(None) + 1}: op must be +1 (insert) or -1 (delete)")

@@ -76,14 +76,20 @@ def create_app(routers: Iterable[APIRouter]) -> FastAPI:
     return app
 
 
-def operations_router(status: Callable[[], Status], metrics: Metrics) -> APIRouter:
-    """None of these waits for the graph's lock."""
+def liveness_router() -> APIRouter:
     router = APIRouter(tags=["operations"])
 
     @router.get("/-/healthy", response_model=schemas.Probe)
     async def healthy() -> Response:
         """200 from the moment the process listens."""
         return json_answer({"status": "alive"})
+
+    return router
+
+
+def operations_router(status: Callable[[], Status], metrics: Metrics) -> APIRouter:
+    """None of these waits for the graph's lock."""
+    router = APIRouter(tags=["operations"])
 
     @router.get("/-/ready", response_model=schemas.Probe)
     async def ready() -> Response:

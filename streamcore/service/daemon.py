@@ -21,7 +21,7 @@ from streamcore.errors import StreamcoreError
 from streamcore.plugins import Sink, Source, factories
 from streamcore.service import analytics_routes, community_routes, event_routes, explorer, number_routes
 from streamcore.service.access import Access
-from streamcore.service.app import Gate, create_app, operations_router
+from streamcore.service.app import Gate, create_app, liveness_router, operations_router
 from streamcore.service.feed import Feed
 from streamcore.service.intake import Intake
 from streamcore.service.loading import load_graph, load_initial_graph
@@ -61,10 +61,12 @@ class Daemon:
         self.graph = SharedGraph(KINDS[: 1 + config.graph.truss + config.graph.nucleus])
         self._intake, self._feed, self._pages = Intake(config.batch), Feed(limits), Pages(limits.paged_rows)
         self._metrics = Metrics(config.graph.algorithm, self.graph.kinds, self.status)
+        # A request tries the routes in turn, so the cheapest and the busiest come first.
         routers = (
-            operations_router(self.status, self._metrics),
+            liveness_router(),
             number_routes.create_router(self.graph, limits),
             event_routes.create_router(self.graph, limits, self._intake, self._feed, self._metrics),
+            operations_router(self.status, self._metrics),
             community_routes.create_router(self.graph, limits, self._pages),
             analytics_routes.create_router(self.graph, limits),
             explorer.create_router(),
@@ -163,7 +165,7 @@ class Daemon:
                 logger.info("The state is not empty, so the initial graph %s is not loaded again", path)
 
     def _start_listeners(self) -> None:
-        self._feed.open(self.graph.summary.version, self._store and self._store.state_id)
+        self._feed.open(self.graph.summary.version, self._store.state_id if self._store else None)
         self._parts.callback(self._feed.close)
         listeners: list[Callable[[Any], None]] = [self._feed.publish]
         for sink in self._sinks.values():

@@ -151,7 +151,7 @@ class Feed:
         if (news := self._news) is not None:
             self._news = None
             with suppress(RuntimeError):  # the loop has closed
-                news.get_loop().call_soon_threadsafe(lambda: news.done() or news.set_result(None))
+                news.get_loop().call_soon_threadsafe(lambda: None if news.done() else news.set_result(None))
 
     def _drop_stragglers(self) -> None:
         """One that reads nothing gives up its place here, and is told why if it ever reads again."""

@@ -17,7 +17,7 @@ async def read_body(request: Request, limits: Limits) -> bytes:
     if request.headers.get("content-encoding", "identity").lower() != "identity":
         raise Refusal(415, "the body has a Content-Encoding: send it uncompressed")
     announced = int(request.headers.get("content-length", 0))
-    parts, size, stream = [], 0, request.stream()
+    parts, size, stream = list[bytes](), 0, request.stream()
     try:
         while max(size, announced) <= limits.body_size:
             async with asyncio.timeout(_SILENCE_SECONDS):
