@@ -83,7 +83,7 @@ def _write_cliques(walk: Walk, vertices: Slots, first: int, end: int, first_row:
         begin(walk, vertices, vertex, 1, vertex)
         position, stop = advance(walk)
         while position < stop:
-            walk.picked[-1] = walk.candidates[position]
+            walk.picked[len(walk.picked) - 1] = walk.candidates[position]
             rows[row, 0] = vertex
             for depth in range(len(walk.picked)):
                 rows[row, 1 + depth] = walk.picked[depth]
@@ -105,7 +105,7 @@ def _remove_clique(space: "_Cliques", peel: Peel, cell: int) -> None:
     while left:
         first, end = advance(walk)
         for position in range(first, end):
-            walk.picked[-1] = walk.candidates[position]
+            walk.picked[len(walk.picked) - 1] = walk.candidates[position]
             _assemble_clique(space, cell)
             if _find_other_cells(space, peel, cell):
                 weaken(peel, space.others, len(space.others) - 1)
