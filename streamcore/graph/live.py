@@ -148,7 +148,7 @@ class LiveGraph:
         try:
             date = datetime.fromtimestamp(seconds, UTC).isoformat(timespec="seconds")
         except (ValueError, OverflowError, OSError):
-            date = f"{seconds:.0f} (in seconds since 1970)"
+            date = f"{seconds:.15g} (in seconds since 1970)"
         return (
             f"the time {date} is more than {spell_duration(self._max_future)} in the future and would "
             "expire edges early: check its unit and the sender's clock, or raise window.max_future"

@@ -11,6 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from streamcore import StreamGraph
 from streamcore.config.window import WindowConfig
 from streamcore.durations import parse_duration, spell_duration
 from streamcore.errors import InputError
@@ -18,7 +19,7 @@ from streamcore.events import EventBatch
 from streamcore.graph.live import LiveGraph
 from streamcore.graph.window import Window
 from tests.live.models import WindowModel, batch_of, delete, edges, edges_in, insert, truncate
-from tests.support import expected, integer_rows
+from tests.support import data_file, expected, integer_rows
 
 NOW = 1_700_000_000.0
 
@@ -39,6 +40,12 @@ def test_real_messages_give_the_expected_windows():
         engine = streamed(integer_rows(file)[: int(count)], 1000, window=window, min_count=int(least)).engine
         found = engine.vertex_count, engine.edge_count, engine.max_core, engine.core_table()[1].sum()
         assert found == (answer["vertices"], answer["edges"], answer["max_core"], answer["core_sum"]), name
+
+
+def test_a_file_loads_into_a_window():
+    answer = expected("windows")["streams/CollegeMsg.txt.gz first 59835 events, 30d, min_count 1"]
+    graph = StreamGraph.from_file(data_file("streams/CollegeMsg.txt.gz"), window=timedelta(days=30))
+    assert (graph.edge_count, sum(graph.cores().values())) == (answer["edges"], answer["core_sum"])
 
 
 @pytest.mark.parametrize(("days", "min_count"), [(30, 1), (180, 3)])

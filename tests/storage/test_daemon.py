@@ -62,26 +62,28 @@ def test_kills_a_damaged_snapshot_and_a_second_process_lose_no_acknowledged_writ
 
 
 def test_a_disk_that_takes_no_writes_stops_intake_and_nothing_else(tmp_path):
-    with Daemon("--data-dir", tmp_path) as daemon:
-        for vertex in range(10):
-            daemon.post_events([(vertex, vertex + 1)])
+    state, source = tmp_path / "state", tmp_path / "events.jsonl"
+    source.write_text('{"u": 0, "v": 1}\n')
+    with Daemon("--data-dir", state, "--file", source, "--follow") as daemon:
+        version = daemon.post_events([(1, 2)])["version"]
         limits = resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE)
-        size = (tmp_path / "log.sqlite-wal").stat().st_size
+        size = (state / "log.sqlite-wal").stat().st_size
         resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (size, limits[1]))
-        for _ in range(2):
-            refusal = daemon.http.post("/v1/events", json={"u": "refused", "v": 0})
-            assert refusal.status_code in (503, 507)
-            assert "is full" in refusal.json()["error"]
-        assert daemon.get("/v1/core", vertex=["0", "refused"]) == {
-            "version": 10,
-            "cores": {"0": 1, "refused": 0},
-        }
+        with source.open("a") as file:
+            file.write('{"u": 2, "v": 0}\n')
+        daemon.wait_status(lambda status: status["storage"]["full"] and status["intake_problem"])
+        refusal = daemon.http.post("/v1/events", json={"u": "refused", "v": 0})
+        assert refusal.status_code == 507
+        assert "is full" in refusal.json()["error"]
+        answer = daemon.get("/v1/core", vertex=["0", "refused"])
+        assert answer == {"version": version, "cores": {"0": 1, "refused": 0}}
         assert daemon.http.get("/-/healthy").is_success
 
         resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, limits)
-        assert daemon.post_events([(0, 10)])["version"] == 11
+        daemon.wait_status(lambda status: status["edges"] == 3 and not status["storage"]["full"])
         daemon.kill()
-        assert daemon.start().get("/v1/core", vertex=["0", "refused"])["cores"] == {"0": 2, "refused": 0}
+        answer = daemon.start().get("/v1/core", vertex=["0", "refused"])
+        assert answer == {"version": version + 1, "cores": {"0": 2, "refused": 0}}
 
 
 def test_a_window_survives_a_kill_and_the_wall_clock_empties_it(tmp_path):
