@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from streamcore.errors import InputError
 from streamcore.formats.values import NO_TIME, shown
 
-NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+NUMBER = re.compile(r"[+-]?([0-9]++\.?[0-9]*+|\.[0-9]++)([eE][+-]?[0-9]++)?")
 
 _PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 # 1e11 is the year 5138 in seconds and 1973 in milliseconds, and so on for each finer unit.

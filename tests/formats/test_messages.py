@@ -82,6 +82,7 @@ def test_ids_become_an_array_only_if_all_are_canonical_and_fit(ids, is_array):
         (b'{"u": 1, "v": 2, "__deleted": "true"}', "--format debezium"),
         (b'{"u": 1, "v": 2, "ts": "yesterday"}', "the time 'yesterday'"),
         (b'{"u": 1, "v": 2, "ts": 1%s}' % (b"0" * 400), "the time 1000"),
+        (b'{"u": 1, "v": 2, "ts": "%sx"}' % (b"1" * 10**6), "the time '1111"),
         (b'[{"u": 5, "v": 6}, {"u": 1}]', "event 2: 'v' is missing"),
         (b'{"u": "%s", "v": 2}' % (b"x" * 4097), "limits.id_length"),
         (b'{"u": %s, "v": 2}' % (b"1" * 4097), "limits.id_length"),
