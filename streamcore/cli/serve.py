@@ -5,10 +5,13 @@ import sys
 from typing import Any
 
 import click
+from msgspec import structs
 
 from streamcore.cli.file_options import file_options
-from streamcore.config import load_config
+from streamcore.config import Config, load_config
+from streamcore.config.files import parse_columns
 from streamcore.config.loader import setting_of
+from streamcore.config.messages import MessageConfig
 from streamcore.config.service import DEFAULT_LISTEN
 from streamcore.errors import InputError, StreamcoreError
 from streamcore.service import logs
@@ -57,6 +60,19 @@ def command(config_file: str | None, file_settings: dict[str, Any], **flags: Any
 
     Flags override STREAMCORE_* variables, which override the YAML file.
     """
+    config = settings(config_file, file_settings, flags)
+    logs.configure(config.log)
+    from streamcore.service.daemon import Daemon  # --help and a bad setting need not wait for it
+
+    try:
+        Daemon(config).run()
+    except StreamcoreError as error:
+        logging.getLogger(__name__).error("%s", error)
+        sys.exit(1)
+
+
+def settings(config_file: str | None, file_settings: dict[str, Any], flags: dict[str, Any]) -> Config:
+    """The configuration, in which no flag is left without an effect."""
     for name, value in flags.items():
         if value == "":  # most likely a shell variable that is not set
             raise InputError(f"--{name.replace('_', '-')} is empty: give it a value, or leave it out")
@@ -67,11 +83,7 @@ def command(config_file: str | None, file_settings: dict[str, Any], **flags: Any
         raise InputError("--kafka (kafka.servers) needs --topic to read or --changes-topic to write")
     if config.file.follow and not config.file.path:
         raise InputError("--follow (file.follow) needs --file")
-    logs.configure(config.log)
-    from streamcore.service.daemon import Daemon  # --help and a bad setting need not wait for it
-
-    try:
-        Daemon(config).run()
-    except StreamcoreError as error:
-        logging.getLogger(__name__).error("%s", error)
-        sys.exit(1)
+    if config.file.columns and not (config.file.path or config.graph.initial_graph):
+        fields = {role: name or None for role, name in parse_columns(config.file.columns).items()}
+        config.messages = MessageConfig(**structs.asdict(config.messages) | fields)
+    return config

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamcore.cli.serve import command as serve
+from streamcore.cli.serve import settings as serve_settings
 from streamcore.config import Config, load_config
 from streamcore.config.loader import SHORT_NAMES, setting_names
 from streamcore.errors import InputError
@@ -48,6 +49,18 @@ def test_flags_override_variables_which_override_the_file(load):
     )
     assert config.http.address() == ("::1", 3)
     assert (config.graph.algorithm, config.graph.truss, config.batch.max_events) == ("purecore", False, 1)
+
+
+def test_columns_name_the_fields_of_messages_when_there_is_no_file():
+    columns = {"columns": "follower,followee,ts="}
+    messages = serve_settings(None, columns, {"format": "debezium"}).messages
+    assert (messages.format, messages.u, messages.v, messages.ts) == (
+        "debezium",
+        "follower",
+        "followee",
+        None,
+    )
+    assert serve_settings(None, columns, {"initial_graph": "edges.csv"}).messages == Config().messages
 
 
 def test_variables_take_each_type(load):
