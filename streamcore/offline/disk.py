@@ -37,11 +37,12 @@ def decompose(
     check_request(kind, top, min_k)
     with exit_on_signals(), closing(Scratch(scratch, progress)) as files:
         graph = store_graph(batches, kind, memory, files)
+        metadata = {"edges": str(len(graph.keys))}
         rows = (_core_rows if kind == "core" else _truss_rows)(graph, top, min_k)
         ids = ["vertex"] if kind == "core" and min_k is None else ["u", "v"]
         columns = dict.fromkeys(ids, graph.names.type) | ({kind: pa.int32()} if min_k is None else {})
         named = graph.names.to_ids(filter(len, rows), len(ids), graph.budget)
-        yield row_reader(pa.schema(columns), in_slices(named, graph.budget.block // _WRITER_COPIES))
+        yield row_reader(pa.schema(columns, metadata), in_slices(named, graph.budget.block // _WRITER_COPIES))
 
 
 def _core_rows(graph: StoredGraph, top: int | None, min_k: int | None) -> Iterator[pa.RecordBatch]:

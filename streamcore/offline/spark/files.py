@@ -24,7 +24,10 @@ from streamcore.offline.spark import numbers, session
 _END_NAMES = (("u", "v"), ("source", "target"), ("from", "to"), ("src", "dst"))
 _CSV: dict[str, bool | str] = {"header": True, "escape": '"'}
 # The rule of formats.output: text that a spreadsheet would run, which a negative integer is not.
-_FORMULA = r"(?U)\A(?!-[1-9][0-9]*\z)(?='*(?:[\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20]))"
+_FORMULA = r"(?='*(?:[\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20]))"
+_TO_ESCAPE = r"(?U)\A(?!-[1-9][0-9]*\z)" + _FORMULA
+_ESCAPE = r"(?U)\A'" + _FORMULA
+_PADDING = r"(?U)\A\s+|\s+\z"
 
 
 @contextmanager
@@ -106,17 +109,25 @@ def _read(spark: SparkSession, location: str) -> DataFrame:
     for suffix, delimiter in ((".csv", ","), (".tsv", "\t")):
         if names and all(suffix in Path(name).suffixes for name in names):
             strict: dict[str, bool | str] = {"mode": "FAILFAST", "enforceSchema": False, "multiLine": True}
-            return spark.read.options(**_CSV, **strict, sep=delimiter).csv(location)
+            return _as_ids(spark.read.options(**_CSV, **strict, sep=delimiter).csv(location))
     if names and all(name.endswith((".parquet", ".pq")) for name in names):
         return spark.read.parquet(location)
     raise InputError(f"{location} must hold files of one kind: .parquet, or .csv or .tsv with a header")
 
 
+def _as_ids(table: DataFrame) -> DataFrame:
+    """As in a single file, cells are trimmed, and those of our own edge output lose their escape."""
+    cells = [sql.regexp_replace(numbers.column(name), _PADDING, "") for name in table.columns]
+    if table.columns == ["u", "v"]:
+        cells = [sql.regexp_replace(cell, _ESCAPE, "") for cell in cells]
+    return table.select(cells).toDF(*table.columns)
+
+
 def _find_ends(edges: DataFrame, columns: Sequence[str] | None) -> Sequence[str]:
     by_name = {name.strip().lower(): name for name in edges.columns}
-    if "op" in by_name:
+    for name in by_name.keys() & {"op", "operation"}:
         raise InputError(
-            "the column 'op' holds operations, but the parts of a folder have no order to apply them in. "
+            f"the column {name!r} holds operations, but the parts of a folder have no order to apply them in. "
             "Give the events as one file, or write out the edges that remain"
         )
     for pair in [columns] if columns else _END_NAMES:
@@ -140,7 +151,7 @@ def _write(rows: DataFrame, location: str, format: str, escape: bool) -> None:
         rows.write.parquet(location, "append")
         return
     texts = [name for name, kind in rows.dtypes if kind == "string" and escape]
-    rows = rows.withColumns({name: sql.regexp_replace(name, _FORMULA, "'") for name in texts})
+    rows = rows.withColumns({name: sql.regexp_replace(name, _TO_ESCAPE, "'") for name in texts})
     verbatim = {"ignoreLeadingWhiteSpace": False, "ignoreTrailingWhiteSpace": False, "quoteAll": bool(texts)}
     rows.write.options(**_CSV, **verbatim).csv(location, "append")
 

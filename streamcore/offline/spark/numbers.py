@@ -61,6 +61,11 @@ def decompose(
     return _with_ids(result, names)
 
 
+def column(name: str) -> Column:
+    """By its exact name, where a dot is no path."""
+    return sql.col("`" + name.replace("`", "``") + "`")
+
+
 def _ends(rows: DataFrame, columns: Sequence[str]) -> DataFrame:
     """The two columns as u and v: integers if both are, and otherwise text."""
     for name in columns:
@@ -71,10 +76,8 @@ def _ends(rows: DataFrame, columns: Sequence[str]) -> DataFrame:
         if not (is_whole or isinstance(found, IntegralType | StringType)):
             raise InputError(f"column {name!r} is {found.simpleString()}: cast it to an integer or a string")
     integers = all(isinstance(rows.schema[name].dataType, IntegralType) for name in columns)
-    quoted = ("`" + name.replace("`", "``") + "`" for name in columns)
-    ends = checkpoint(
-        rows.select(*(sql.col(name).cast("long" if integers else "string") for name in quoted)).toDF("u", "v")
-    )
+    ends = rows.select(*(column(name).cast("long" if integers else "string") for name in columns))
+    ends = checkpoint(ends.toDF("u", "v"))
     for name, end in zip(columns, ends.columns, strict=True):
         absent = sql.col(end).isNull() if integers else sql.coalesce(end, sql.lit("")) == ""
         if not ends.where(absent).isEmpty():
@@ -129,7 +132,7 @@ def _clique(cell: str, one: str, other: str) -> Column:
 
 def _with_ids(result: DataFrame, names: DataFrame) -> DataFrame:
     columns = result.columns
-    ends = [column for column in columns if column in ("vertex", "u", "v")]
+    ends = [name for name in columns if name in ("vertex", "u", "v")]
     for end in ends:
         result = result.join(names.toDF(end, f"{end}_id"), end)
     return result.orderBy(*ends).select(*(f"{c}_id" if c in ends else c for c in columns)).toDF(*columns)
