@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -46,7 +47,8 @@ def decompose(
     """Decompose the graph that the events leave: a sorted row for each r-clique, or for each community.
 
     `top` keeps the rows of that many highest values of k, and `min_k` those with at least that k. With
-    `min_k` and no `hierarchy`, the rows are the edges of that part of the graph.
+    `min_k` and no `hierarchy`, the rows are the edges of that part of the graph. The metadata has the whole
+    graph's number of `edges`.
     """
     r, s = parse_kind(kind)
     for option, value in ("--top", top), ("--min-k", min_k):
@@ -63,14 +65,16 @@ def decompose(
         lowest = max(lowest, int(levels[-top]) if top <= len(levels) else 0)
 
     if hierarchy:
-        return _hierarchy_table(peeled, lowest, k_of_level_0, run)
-    if min_k is not None:
-        return pa.table(_id_columns(ids, peeled.edges_from(lowest)))
-    cells, level = peeled.cells[1:], peeled.level[1:]
-    if lowest:
-        cells, level = cells[level >= lowest], level[level >= lowest]
-    name = next((name for name, orders in ORDERS.items() if orders == (r, s)), "k")
-    return pa.table({**_id_columns(ids, cells), name: level + k_of_level_0})
+        columns = _community_columns(peeled, lowest, k_of_level_0, run)
+    elif min_k is not None:
+        columns = _id_columns(ids, peeled.edges_from(lowest))
+    else:
+        cells, level = peeled.cells[1:], peeled.level[1:]
+        if lowest:
+            cells, level = cells[level >= lowest], level[level >= lowest]
+        name = next((name for name, orders in ORDERS.items() if orders == (r, s)), "k")
+        columns = {**_id_columns(ids, cells), name: level + k_of_level_0}
+    return pa.table(columns, metadata={"edges": str(len(graph.u) - 1)})
 
 
 def _id_columns(ids: pa.Array, cells: Slots) -> dict[str, pa.Array]:
@@ -84,7 +88,7 @@ def _longest(texts: pa.Array) -> int:
     return pc.max(pc.binary_length(texts)).as_py() or 0
 
 
-def _hierarchy_table(peeled: PeeledGraph, lowest: int, k_of_level_0: int, run: Run) -> pa.Table:
+def _community_columns(peeled: PeeledGraph, lowest: int, k_of_level_0: int, run: Run) -> dict[str, Any]:
     """Ids follow k and then a community's first cell, so they do not depend on the peeling order."""
     assert peeled.skeleton is not None
     node, level, parent = peeled.skeleton
@@ -95,13 +99,11 @@ def _hierarchy_table(peeled: PeeledGraph, lowest: int, k_of_level_0: int, run: R
     ids = np.zeros(len(level), np.int64)
     ids[rows] = np.arange(1, len(rows) + 1)
     vertices, edges = (counts[rows] for counts in peeled.census(run))
-    return pa.table(
-        {
-            "id": ids[rows],
-            "k": level[rows] + k_of_level_0,
-            "parent": pa.array(ids[parent[rows]], mask=ids[parent[rows]] == 0),
-            "vertex_count": vertices,
-            "edge_count": edges,
-            "density": 2 * edges / (vertices * (vertices - 1)),
-        }
-    )
+    return {
+        "id": ids[rows],
+        "k": level[rows] + k_of_level_0,
+        "parent": pa.array(ids[parent[rows]], mask=ids[parent[rows]] == 0),
+        "vertex_count": vertices,
+        "edge_count": edges,
+        "density": 2 * edges / (vertices * (vertices - 1)),
+    }

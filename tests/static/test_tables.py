@@ -53,6 +53,7 @@ def test_the_final_graph_is_decomposed_and_sorted_by_id(batches):
 
     cores, table = nx.core_number(graph), decompose(batches)
     assert table.schema.field("vertex").type == (pa.int64() if all_fit else pa.string())
+    assert table.schema.metadata == {b"edges": b"%d" % graph.number_of_edges()}
     assert rows(table) == [(show(vertex), cores[vertex]) for vertex in sorted(graph, key=sort_key)]
     edges = sorted(sorted(map(sort_key, edge)) for edge in graph.edges)
     assert [row[:2] for row in rows(decompose(batches, "truss"))] == [

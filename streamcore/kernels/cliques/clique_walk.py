@@ -1,7 +1,5 @@
 """Depth-first listing of the cliques that extend a few given vertices, for cliques of any size."""
 
-import numpy as np
-
 from streamcore.kernels.cliques.links import Links, bisect, longest_link, slots_of
 from streamcore.kernels.jit import Int64s, Slots, step
 from streamcore.kernels.state import State
@@ -80,17 +78,16 @@ def count_cliques(walk: Walk) -> int:
 def _keep_neighbours(walk: Walk, first: int, end: int, vertex: int, target: int) -> int:
     """Copy the candidates in a range that are adjacent to `vertex` to `target`. Returns the copy's end."""
     candidates, neighbours = walk.candidates, walk.graph.apex
-    slot = np.int64(walk.graph.of[vertex].start)
-    slot_end = slot + walk.graph.of[vertex].length
+    slot, slot_end = slots_of(walk.graph, vertex)
     skips_candidates = end - first > _STEPS_PER_BISECTION * (slot_end - slot)
     skips_neighbours = slot_end - slot > _STEPS_PER_BISECTION * (end - first)
     while first < end and slot < slot_end:
         if skips_candidates:
-            first = np.int64(bisect(candidates, first, end, neighbours[slot]))  # type: ignore[assignment]
+            first = bisect(candidates, first, end, neighbours[slot])
         elif skips_neighbours:
-            slot = np.int64(bisect(neighbours, slot, slot_end, candidates[first]))
-        candidate, neighbour = candidates[np.uint64(first)], neighbours[np.uint64(slot)]
-        candidates[np.uint64(target)] = candidate
+            slot = bisect(neighbours, slot, slot_end, candidates[first])
+        candidate, neighbour = candidates[first], neighbours[slot]
+        candidates[target] = candidate
         target += candidate == neighbour
         first += candidate <= neighbour
         slot += neighbour <= candidate

@@ -161,8 +161,8 @@ def _find_cell(space: "_Cliques", subset: int) -> int:
         half = length >> 1
         order = 0
         for column in range(r - 1, 0, -1):
-            stored = np.int64(space.rows[np.uint64((row + half) * r + column)])
-            difference = stored - space.clique[space.subsets[np.uint64(subset + column)]]
+            stored = np.int64(space.rows[(row + half) * r + column])
+            difference = stored - space.clique[space.subsets[subset + column]]
             order = difference if difference else order
         row += half * (order <= 0)
         length -= half

@@ -14,9 +14,9 @@ from typing import Annotated, Any
 import numpy as np
 
 from streamcore.kernels.cliques.peel import FAR_AHEAD, Peel, upcoming
-from streamcore.kernels.cliques.prefetch import prefetch
 from streamcore.kernels.cliques.runs import Run
 from streamcore.kernels.jit import Int32s, Slots, kernel, step
+from streamcore.kernels.machine import prefetch
 from streamcore.kernels.state import State, record
 
 _LINK = record(start=np.uint32, length=np.uint32, removed=np.uint32)
@@ -74,36 +74,37 @@ def _lay_out(links: Links, in_use: Slots) -> None:
 
 @step
 def face_of(links: Links, cell: int, side: int) -> int:
-    return links.faces[np.uint64(cell * links.width + side)]
+    return links.faces[cell * links.width + side]
 
 
 @step
 def slots_of(links: Links, face: Any) -> tuple[Any, Any]:
-    link = links.of[np.uint64(face)]
-    return np.uint64(link.start), np.uint64(link.start + link.length)
+    link = links.of[face]
+    first = np.int64(link.start)
+    return first, first + link.length
 
 
 @step
 def append(links: Links, face: int, apex: int, cell: int) -> None:
-    link = links.of[np.uint64(face)]
+    link = links.of[face]
     slot = link.start + link.length
     links.apex[slot], links.cell[slot] = apex, cell
     link.length += 1
 
 
 @step
-def bisect(values: Slots, first: Any, end: Any, value: int) -> Any:
+def bisect(values: Slots, first: int, end: int, value: int) -> int:
     """The last position from `first` to `end` whose value is at most `value`; failing that, `first`."""
-    position, length = np.uint64(first), np.uint64(end - first)
+    position, length = first, end - first
     while length > 1:
-        half = length >> np.uint64(1)
+        half = length >> 1
         position = position + half if values[position + half] <= value else position
         length -= half
     return position
 
 
 @step
-def slot_of(links: Links, face: int, apex: int) -> Any:
+def slot_of(links: Links, face: int, apex: int) -> int:
     """Where `apex` is in a link, if it is there at all. The link is not empty."""
     first, end = slots_of(links, face)
     return bisect(links.apex, first, end, apex)
@@ -112,7 +113,7 @@ def slot_of(links: Links, face: int, apex: int) -> Any:
 @step
 def remove_from_link(links: Links, face: int, apex: int) -> bool:
     """Returns whether the link was packed, which voids its marks."""
-    link = links.of[np.uint64(face)]
+    link = links.of[face]
     links.cell[slot_of(links, face, apex)] = 0
     link.removed += 1
     if link.removed * _ENTRIES_PER_REMOVED <= link.length:
@@ -121,7 +122,7 @@ def remove_from_link(links: Links, face: int, apex: int) -> bool:
     for source in range(kept, end):
         cell = links.cell[source]
         links.apex[kept], links.cell[kept] = links.apex[source], cell
-        kept += np.uint64(cell != 0)
+        kept += cell != 0
     link.length -= link.removed
     link.removed = 0
     return True
@@ -144,9 +145,9 @@ def prefetch_links(links: Links, peel: Peel) -> None:
 
 
 @step
-def prepare(links: Links, marks: Marks, face: int, searches: Any) -> None:
+def prepare(links: Links, marks: Marks, face: int, searches: int) -> None:
     """Mark a link, unless that many bisections are cheaper."""
-    if marks.face != face and links.of[np.uint64(face)].length <= _MARKS_PER_BISECTION * searches:
+    if marks.face != face and links.of[face].length <= _MARKS_PER_BISECTION * searches:
         marks.face = face
         first, end = slots_of(links, face)
         for slot in range(first, end):
@@ -156,30 +157,30 @@ def prepare(links: Links, marks: Marks, face: int, searches: Any) -> None:
 @step
 def cell_with(links: Links, marks: Marks, face: int, apex: int) -> int:
     """The cell that `apex` makes with `face`, or 0 if there is none or it is removed."""
-    slot = np.uint64(marks.slot[np.uint64(apex)]) if marks.face == face else slot_of(links, face, apex)
-    link = links.of[np.uint64(face)]
+    slot = np.int64(marks.slot[apex]) if marks.face == face else slot_of(links, face, apex)
+    link = links.of[face]
     return links.cell[slot] * ((np.uint32(slot - link.start) < link.length) & (links.apex[slot] == apex))
 
 
 @step
-def intersect(links: Links, marks: Marks, first: Any, end: Any, face: int, own: Slots, other: Slots) -> int:
+def intersect(links: Links, marks: Marks, first: int, end: int, face: int, own: Slots, other: Slots) -> int:
     """Find the apexes in slots `first` to `end` that the link of `face` has too. Removed ones do not count.
 
     Returns their number, with their slots in `own` and the cells they make with `face` in `other`.
     """
-    prepare(links, marks, face, np.int64(end - first))
+    prepare(links, marks, face, end - first)
     start, length = links.of[face].start, links.of[face].length
     is_unmarked = marks.face != face
     candidates = 0
     for slot in range(first, end):
-        own[np.uint64(candidates)] = slot
+        own[candidates] = slot
         candidates += is_unmarked | (np.uint32(marks.slot[links.apex[slot]] - start) < length)
 
     found = 0
     for position in range(candidates):
         slot = own[position]
         cell = cell_with(links, marks, face, links.apex[slot])
-        own[np.uint64(found)], other[np.uint64(found)] = slot, cell
+        own[found], other[found] = slot, cell
         found += (cell != 0) & (links.cell[slot] != 0)
     return found
 
@@ -222,4 +223,4 @@ def _count_supports(links: Links, present: Any, first_face: int, end_face: int, 
 @step
 def _by_length(links: Links, face: int) -> int:
     """A key that orders faces by the length of their links, and has the face in its low half."""
-    return np.int64(links.of[np.uint64(face)].length) << 32 | face  # type: ignore[return-value]
+    return np.int64(links.of[face].length) << 32 | face  # type: ignore[return-value]

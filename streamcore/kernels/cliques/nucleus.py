@@ -25,9 +25,9 @@ from streamcore.kernels.cliques.links import (
 )
 from streamcore.kernels.cliques.neighbours import adjacency
 from streamcore.kernels.cliques.peel import Peel, Peeling, peel_cells, weaken
-from streamcore.kernels.cliques.prefetch import prefetch
 from streamcore.kernels.cliques.runs import Run
 from streamcore.kernels.jit import Int64s, Slots, kernel, step
+from streamcore.kernels.machine import prefetch
 from streamcore.kernels.state import State
 
 _STICKINESS = 4  # how much longer a scan may be if it lets the marks stay
@@ -98,7 +98,7 @@ def _triangles_of_edges(
 @step
 def _slots_above(graph: Links, vertex: int, bound: int) -> tuple[int, int]:
     slot = slot_of(graph, vertex, bound)
-    return slot + np.uint64(graph.apex[slot] <= bound), slots_of(graph, vertex)[1]
+    return slot + (graph.apex[slot] <= bound), slots_of(graph, vertex)[1]
 
 
 @kernel
@@ -148,7 +148,7 @@ def _list_four_cliques(space: "_Triangles", triangle: int) -> int:
     first, end = slots_of(links, short)
     candidates = intersect(links, space.marks, first, end, middle, space.first, space.second)
     prepare(links, space.far, long, candidates)
-    found = np.uint64(0)
+    found = 0
     for position in range(candidates):
         slot = space.first[position]
         third = cell_with(links, space.far, long, links.apex[slot])
@@ -157,8 +157,8 @@ def _list_four_cliques(space: "_Triangles", triangle: int) -> int:
             space.second[position],
             third,
         )
-        found += np.uint64(third != 0)
-    return np.int64(found)  # type: ignore[return-value]
+        found += third != 0
+    return found
 
 
 class _Triangles(State):

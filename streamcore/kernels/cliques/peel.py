@@ -13,10 +13,10 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from streamcore.kernels.cliques.prefetch import prefetch
 from streamcore.kernels.cliques.runs import Run
 from streamcore.kernels.fnd import Fnd, Skeleton, find_leader, finish, meet, new_fnd, record_peeled
 from streamcore.kernels.jit import Int32s, Slots, kernel, step
+from streamcore.kernels.machine import prefetch
 from streamcore.kernels.state import State, record
 
 _CELL = record(support=np.int32, weakened_by=np.uint32)
@@ -80,7 +80,7 @@ def _peel_until(peel: Peel, space: Any, peeled: int) -> None:
 @step
 def upcoming(peel: Peel, distance: int) -> int:
     """The cell that will be peeled that many steps from now, or the last that is known."""
-    return peel.fnd.order[np.uint64(min(peel.fnd.peeled + distance, peel.queued) - 1)]
+    return peel.fnd.order[min(peel.fnd.peeled + distance, peel.queued) - 1]
 
 
 @step
@@ -101,7 +101,7 @@ def _begin_next_level(peel: Peel) -> None:
     for position in range(peel.waiting_count):
         cell = peel.waiting[position]
         support = peel.cells[cell].support
-        peel.fnd.order[np.uint64(queued)] = peel.waiting[np.uint64(kept)] = cell
+        peel.fnd.order[queued] = peel.waiting[kept] = cell
         queued += support == level
         kept += support > level
     peel.level, peel.queued, peel.waiting_count = level, queued, kept
@@ -116,9 +116,9 @@ def weaken(peel: Peel, others: Slots, count: int) -> None:
         cell = others[position]
         other = peel.cells[cell]
         other.support -= 1
-        peel.fnd.order[np.uint64(queued)] = cell
+        peel.fnd.order[queued] = cell
         queued += other.support == level
-        earlier = others[np.uint64(strangers)] = other.weakened_by
+        earlier = others[strangers] = other.weakened_by
         strangers += (earlier != leader) & (earlier != 0)
         other.weakened_by = leader
     peel.queued = queued
