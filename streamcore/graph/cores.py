@@ -44,6 +44,8 @@ class Cores:
         self._algorithm = ALGORITHMS[algorithm](self.hierarchy.dirt)
         self._progress = Progress()
         self._edge_capacity = 0
+        self.published = np.zeros(0, np.int32)
+        """Core numbers by slot, which stand still while a batch is worked out."""
         self.reserve()
 
     @property
@@ -55,6 +57,10 @@ class Cores:
         """Follow the growth of the vertex set and of the edges."""
         capacity = len(self._vertices.keys)
         self._edge_capacity = max(2 * self.graph.edge_count, 1 << 14)
+        if len(self.published) < capacity:
+            self.published = np.concatenate(
+                [self.published, np.zeros(capacity - len(self.published), np.int32)]
+            )
         self.graph.reserve(capacity)
         self._space.reserve(capacity)
         self._algorithm.reserve(capacity, self._edge_capacity // 2)
@@ -102,6 +108,7 @@ class Cores:
         self, outcome: Outcome, work: int, started: float, settled: float, afresh: bool = False
     ) -> Delta:
         cells, old, events, dirty_cells = outcome
+        self._changed = cells
         delta = Delta(
             "core",
             self._vertices.at(cells),
@@ -117,6 +124,10 @@ class Cores:
         if self.graph.edge_count > self._edge_capacity:
             self.reserve()
         return delta
+
+    def publish(self, delta: Delta) -> None:
+        """Bring `published` up to the batch that gave `delta`."""
+        self.published.put(self._changed, delta.new)
 
     def live_slots(self) -> Slots:
         return np.flatnonzero(self.level[: self._vertices.end]).astype(np.uint32)

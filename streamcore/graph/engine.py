@@ -1,7 +1,8 @@
-"""A graph of plain edges whose numbers and hierarchies are current after every batch. Not thread-safe."""
+"""A graph of plain edges whose numbers and hierarchies are current after every batch."""
 
 from collections.abc import Sequence
 from heapq import nsmallest
+from threading import Lock
 from typing import Any
 
 import numpy as np
@@ -28,11 +29,14 @@ _ONE_EVENT = {op: np.array([op], np.int8) for op in (INSERT, DELETE)}
 
 
 class Engine:
+    """Only `read_cores` is thread-safe."""
+
     def __init__(self, algorithm: str = "order", truss: bool = False) -> None:
         if algorithm not in ALGORITHMS:
             raise InputError(f"there is no algorithm {algorithm!r}: choose one of {', '.join(ALGORITHMS)}")
         self.algorithm, self.truss = algorithm, bool(truss)
         self.version = 0
+        self._publishing = Lock()  # held while slots or published core numbers change
         self._on_demand = OnDemand()
         self._start_empty()
 
@@ -83,7 +87,7 @@ class Engine:
             labels[0::2] = self._vertices.labels.assign(u)
             labels[1::2] = self._vertices.labels.assign(v)
         except InputError:
-            self._vertices.forget_unused()
+            self._vertices.settle_names()
             raise
         return self._apply(labels, op)
 
@@ -92,13 +96,14 @@ class Engine:
         try:
             labels = np.array((assign(u), assign(v)), np.int64)
         except InputError:
-            self._vertices.forget_unused()
+            self._vertices.settle_names()
             raise
         return self._apply(labels, _ONE_EVENT[op])
 
     def _apply(self, labels: Int64s, op: Int8s) -> Changes:
         cores, trusses, graph = self._cores, self._trusses, self._cores.graph
-        ends = self._vertices.admit(labels, op, self._reserve)
+        with self._publishing:
+            ends = self._vertices.admit(labels, op, self._reserve)
         truss_delta = None
         if len(op) >= _LEAST_BULK_LOAD and not graph.edge_count and op.min() == INSERT:
             core_delta = cores.load(ends)
@@ -110,12 +115,14 @@ class Engine:
             applied, core_delta = cores.apply(ends, op, effect)
             if trusses is not None:
                 truss_delta = trusses.apply(ends, effect)
-        self._vertices.release(graph, ends)
-        self.version += 1
         edge_count = graph.edge_count
         self._most_edges = max(self._most_edges, edge_count + len(op))
-        if 4 * edge_count + _LEAST_SHRINK < self._most_edges:
-            self._shrink()
+        with self._publishing:
+            cores.publish(core_delta)
+            self._vertices.release(graph, ends)
+            self.version += 1
+            if 4 * edge_count + _LEAST_SHRINK < self._most_edges:
+                self._shrink()
         return Changes(self.version, applied, len(op) - applied, core_delta, truss_delta)
 
     def _reserve(self) -> None:
@@ -149,8 +156,20 @@ class Engine:
 
     def cores_of(self, vertices: Sequence[Vertex]) -> list[int]:
         if len(vertices) <= _FEW:
-            return list(map(self._cores.level.item, map(self._vertices.slot, vertices)))
-        return self._cores.level.take(self._vertices.slots(vertices)).tolist()
+            return list(map(self._cores.published.item, map(self._vertices.slot, vertices)))
+        return self._cores.published.take(self._vertices.slots(vertices)).tolist()
+
+    def read_cores(self, vertices: Sequence[Vertex], wait: float = -1) -> tuple[int, list[int]] | None:
+        """The last whole version and its core numbers. Any thread may call this, even while a batch is applied.
+
+        A batch holds readers up only at its start and its end. None means that this took over `wait` seconds.
+        """
+        if not self._publishing.acquire(timeout=wait):
+            return None
+        try:
+            return self.version, self.cores_of(vertices)
+        finally:
+            self._publishing.release()
 
     def truss_of(self, u: Vertex, v: Vertex) -> int:
         if self._trusses is None:

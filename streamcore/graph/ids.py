@@ -39,24 +39,34 @@ def checked_id(vertex: Any) -> Vertex:
 class Vertices:
     """A column of vertex ids. It never changes, and needs no lock."""
 
-    def __init__(self, labels: Int64s, names: dict[int, Vertex] | None = None) -> None:
+    def __init__(self, labels: Int64s, names: Any = None) -> None:
+        """`names` is an object array that has the id beside each hashed label."""
         self.labels = labels
         self._names = names
+
+    @classmethod
+    def named(cls, labels: Int64s, names: dict[int, Vertex]) -> "Vertices":
+        """From the ids of the hashed labels, by label."""
+        return cls(
+            labels, np.fromiter(map(names.get, labels.tolist()), object, len(labels)) if names else None
+        )
 
     def __len__(self) -> int:
         return len(self.labels)
 
     def __getitem__(self, rows: Any) -> "Vertices":
-        return Vertices(self.labels[rows], self._names)
+        return Vertices(self.labels[rows], None if self._names is None else self._names[rows])
 
     @property
     def integers(self) -> Int64s | None:
         """The ids as an array, unless some are text or too large for one."""
-        return None if self._names and (self.labels < LEAST_INTEGER).any() else self.labels
+        return None if self._names is not None and (self.labels < LEAST_INTEGER).any() else self.labels
 
     def tolist(self) -> list[Vertex]:
-        labels = self.labels.tolist()
-        return list(map(self._names.get, labels, labels)) if self._names else labels
+        if self._names is None:
+            return self.labels.tolist()
+        hashed = self.labels < LEAST_INTEGER
+        return (self._names if hashed.all() else np.where(hashed, self._names, self.labels)).tolist()
 
     def sorted(self) -> list[Vertex]:
         return sorted(self.tolist(), key=None if self.integers is not None else sort_key)
@@ -141,15 +151,9 @@ class Labels:
             spellings.pop(vertex, None)
             spellings.pop(spell(vertex), None)
 
-    def vertices(self, labels: Int64s) -> Vertices:
-        """Name `labels` now, so that the answer outlives the vertices."""
-        names = self._spellings.names
-        if not names:
-            return Vertices(labels)
-        if 4 * len(labels) > len(names):
-            return Vertices(labels, names.copy())
-        listed = labels.tolist()
-        return Vertices(labels, dict(zip(listed, map(names.get, listed, listed), strict=True)))
+    def names(self, labels: list[int]) -> list[Vertex | None]:
+        """The id behind each hashed label."""
+        return list(map(self._spellings.names.get, labels))
 
 
 def _is_own_label(vertex: Vertex) -> TypeGuard[int]:

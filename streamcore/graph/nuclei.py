@@ -96,7 +96,7 @@ def _region_tops(level: Any, parent: Any) -> Any:
 
 def _peel_regions(capture: Capture, run: Run) -> tuple[Listing, Int64s]:
     """The nuclei of the changed regions, and the region of each node."""
-    vertices = Vertices(distinct(capture.ends.labels), names_of(capture.ends))
+    vertices = Vertices.named(distinct(capture.ends.labels), names_of(capture.ends))
     edges = np.sort(vertices.labels.searchsorted(capture.ends.labels).reshape(-1, 2), axis=1)
     listing = list_communities("nucleus", vertices, edges, run)
 
@@ -138,4 +138,4 @@ def _join(parts: list[tuple[Listing, Any]]) -> Listing:
         )
         node_end += int(chosen.sum())
     cells, node, level, parent, vertex_counts, edge_counts = map(np.concatenate, zip(*pieces, strict=True))
-    return Listing(Vertices(labels, names), cells, Skeleton(node, level, parent), vertex_counts, edge_counts)
+    return Listing(Vertices.named(labels, names), cells, Skeleton(node, level, parent), vertex_counts, edge_counts)

@@ -56,11 +56,10 @@ def read_columns(columns: Columns, vertices: VertexSet, cores: Cores, trusses: T
     """Fill the parts of a new engine, and return the version. Trusses that were not stored get new ids."""
     named = [vertices.labels.assign(columns[name]) for name in ("integer_vertices", "text_vertices")]
     labels = np.concatenate(named)
-    vertices.labels.take_fresh()
     vertices.admit_all(labels)
     ends = _slots(columns["edges"], len(labels))
     cores.reserve()
-    cores.load(ends)
+    cores.publish(cores.load(ends))
     rows = columns["core_communities"]
     _rename(cores.hierarchy, _slots(rows[:, 1], len(labels)), rows[:, 0], columns["last_core_id"])
     if trusses is not None:

@@ -17,6 +17,7 @@ from streamcore.kernels.state import State, record
 
 _BLOCK = record(start=np.int64, degree=np.uint32, capacity=np.uint32)
 _LEAST_CAPACITY = 2
+_LOOKAHEAD = 16  # entries
 _LONGEST_SCAN = 512  # about the cost of the three cache misses that a hashed removal takes
 
 
@@ -42,11 +43,11 @@ class Adjacency(State):
         blocks = self.blocks[:vertex_end]
         return blocks["start"].copy(), blocks["degree"].astype(np.int32), self.pool
 
-    def make_room(self, coming: Int64s | None = None) -> None:
+    def make_room(self, coming: Int32s | None = None) -> None:
         """Pack the blocks into a new pool, with room at each vertex for its `coming` edges."""
         degree = self.blocks["degree"].astype(np.int64)
         if coming is not None:
-            degree[: len(coming)] += coming
+            degree += coming
         capacity = np.where(degree > 0, 1 << np.frexp(np.maximum(degree - 1, 1))[1].astype(np.int64), 0)
         words = int(capacity.sum() + 2 * capacity[capacity > _LONGEST_SCAN].sum())
         old_pool, old_tags = self.pool, self.tags
@@ -243,16 +244,28 @@ def _move_all(graph: Adjacency, from_pool: Slots, from_tags: Slots, capacity: In
 
 def load_edges(graph: Adjacency, ends: Slots) -> None:
     """Fill an empty graph from endpoint pairs, without loops and repeats. Pair i gets the tag i."""
-    graph.make_room(np.bincount(ends))
+    degree = np.zeros(len(graph.blocks), np.int32)
+    _count(ends, degree)
+    graph.make_room(degree)
     _load(graph, ends, np.zeros(len(graph.blocks), np.uint32))
     if 4 * graph.edge_count < len(ends):  # mostly repeats
         graph.make_room()
 
 
 @kernel
+def _count(ends: Slots, degree: Int32s) -> None:
+    for v in ends:
+        degree[v] += 1
+
+
+@kernel
 def _load(graph: Adjacency, ends: Slots, last_seen_from: Slots) -> None:
     pool, tags = graph.pool, graph.tags
     for end in range(len(ends)):
+        if end + 2 * _LOOKAHEAD < len(ends):
+            prefetch(graph.blocks, ends[end + 2 * _LOOKAHEAD])
+            coming = graph.blocks[ends[end + _LOOKAHEAD]]
+            prefetch(pool, coming.start + coming.degree)
         if ends[end] != ends[end ^ 1]:
             block = graph.blocks[ends[end]]
             pool[block.start + block.degree] = ends[end ^ 1]

@@ -11,7 +11,9 @@ import numpy as np
 
 from streamcore.kernels.fnd import Fnd, Skeleton, find_leader, finish, join, new_fnd, record_peeled
 from streamcore.kernels.jit import Int32s, Int64s, Slots, kernel
+from streamcore.kernels.machine import prefetch
 
+_LOOKAHEAD = 8  # vertices
 _PEELED = -1  # decrements only take it further below 0
 
 
@@ -65,6 +67,14 @@ def _peel(
         waiting_count = kept
 
         while head < tail:
+            if head + 2 * _LOOKAHEAD < tail:
+                prefetch(start, queue[head + 2 * _LOOKAHEAD])
+                prefetch(degree, queue[head + 2 * _LOOKAHEAD])
+                coming = queue[head + _LOOKAHEAD]
+                prefetch(neighbours, start[coming])
+                prefetch(neighbours, start[coming] + degree[coming] - 1)
+                prefetch(later, coming)
+                prefetch(fnd.level, coming)
             v = queue[head]
             head += 1
             record_peeled(fnd, v, level)
@@ -86,9 +96,16 @@ def _replay(fnd: Fnd, later: Int32s, later_lists: Slots) -> None:
     end = len(later_lists) - 1
     for position in range(fnd.peeled - 1, -1, -1):
         v = fnd.order[position]
+        coming = fnd.order[max(position - 2 * _LOOKAHEAD, 0)]
+        prefetch(later, coming)
+        prefetch(leader, coming)
+        prefetch(fnd.size, coming)
+        prefetch(fnd.top, coming)
+        prefetch(fnd.parent, coming)
         own = int(v)
         for entry in range(end - later[v], end):
             w = later_lists[np.uint64(entry)]
+            prefetch(leader, later_lists[np.uint64(max(entry - 8 * _LOOKAHEAD, 0))])
             if leader[w] != own:
                 other = find_leader(leader, w)
                 if other != own:

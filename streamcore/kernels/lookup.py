@@ -8,7 +8,10 @@ import secrets
 import numpy as np
 
 from streamcore.kernels.jit import Int64s, Slots, brief_kernel, kernel, step
+from streamcore.kernels.machine import prefetch
 from streamcore.kernels.state import State
+
+_LOOKAHEAD = 16
 
 
 class Lookup(State):
@@ -47,6 +50,15 @@ def bucket_for(lookup: Lookup, key: int) -> int:
 
 
 @step
+def prefetch_keys(lookup: Lookup, keys: Int64s, position: int) -> None:
+    """For a loop that looks up `keys` in turn: a bucket well ahead, and the key that a nearer one points to."""
+    if position + 2 * _LOOKAHEAD < len(keys):
+        mask = len(lookup.buckets) - 1
+        prefetch(lookup.buckets, scramble(keys[position + 2 * _LOOKAHEAD] ^ lookup.salt) & mask)
+        prefetch(lookup.keys, lookup.buckets[scramble(keys[position + _LOOKAHEAD] ^ lookup.salt) & mask])
+
+
+@step
 def add_key(lookup: Lookup, key: int, slot: int) -> None:
     lookup.buckets[bucket_for(lookup, key)] = slot
     lookup.keys[slot] = key
@@ -82,4 +94,5 @@ def slot_of(lookup: Lookup, key: int) -> int:
 def find_all(lookup: Lookup, keys: Int64s, slots: Slots) -> None:
     """Write each key's slot to `slots`, or 0."""
     for position in range(len(keys)):
+        prefetch_keys(lookup, keys, position)
         slots[position] = lookup.buckets[bucket_for(lookup, keys[position])]

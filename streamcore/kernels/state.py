@@ -11,6 +11,8 @@ says that it needs more. Fields start as 0 and as empty arrays, and an array fie
 """
 
 import inspect
+import mmap
+from contextlib import suppress
 from typing import Annotated, Any, ClassVar, get_args, get_origin
 
 import numba
@@ -26,6 +28,8 @@ from numba.np.arrayobj import populate_array
 from streamcore.kernels.machine import ForwardArray
 
 _WORD = ir.IntType(64)
+_LEAST_MAPPED = 1 << 18  # bytes
+_HUGE_PAGE = 1 << 21
 _CLASSES: dict[str, type["State"]] = {}
 
 
@@ -68,14 +72,29 @@ class State:
         for name in names:
             old = getattr(self, name)
             if len(old) < length:
-                new = np.zeros(length, old.dtype)
+                new = _zeros(length, old.dtype)
                 new.view(np.uint8)[: old[:used].nbytes] = old[:used].view(np.uint8)
                 setattr(self, name, new)
 
     def renew(self, length: int, *names: str) -> None:
         """Replace the named arrays with zeros. Pages that no kernel writes take no memory."""
         for name in names:
-            setattr(self, name, np.zeros(length, getattr(self, name).dtype))
+            setattr(self, name, _zeros(length, getattr(self, name).dtype))
+
+
+def _zeros(length: int, dtype: np.dtype[Any]) -> Any:
+    """Large arrays are mapped, because malloc would clear recycled pages at once, and keep freed ones."""
+    size = length * dtype.itemsize
+    if size < _LEAST_MAPPED:
+        return np.zeros(length, dtype)
+    try:
+        pages = mmap.mmap(-1, size, access=mmap.ACCESS_COPY)
+    except OSError as error:
+        raise MemoryError(f"cannot map {size:,} bytes: {error.strerror}") from None
+    if size >= 2 * _HUGE_PAGE:
+        with suppress(AttributeError, OSError):  # only Linux has them, and only a gain is lost
+            pages.madvise(mmap.MADV_HUGEPAGE)
+    return np.frombuffer(pages, dtype)
 
 
 def record(**fields: Any) -> np.dtype[Any]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from streamcore.kernels.adjacency import Adjacency
 from streamcore.kernels.jit import Int8s, Int64s, Slots, kernel, step
-from streamcore.kernels.lookup import Lookup, add_all, bucket_for, remove_key
+from streamcore.kernels.lookup import Lookup, add_all, bucket_for, prefetch_keys, remove_key
 from streamcore.kernels.state import State
 
 
@@ -41,6 +41,7 @@ def assign_slots(table: VertexTable, labels: Int64s, op: Int8s, slots: Slots, fi
     for event in range(first, len(op)):
         creates = op[event] > 0 and labels[2 * event] != labels[2 * event + 1]
         for end in range(2 * event, 2 * event + 2):
+            prefetch_keys(lookup, labels, end)
             bucket = bucket_for(lookup, labels[end])
             if creates and not lookup.buckets[bucket]:
                 slot = _take_slot(table)

@@ -1,3 +1,5 @@
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
 from itertools import combinations
 
@@ -88,6 +90,29 @@ def test_changes_outlive_their_vertices():
     graph.delete("a", "b")
     graph.insert("c", "d")
     assert first.cores == {"a": (0, 1), "b": (0, 1)}
+
+
+def test_core_numbers_read_beside_the_writer_are_of_one_version():
+    """Odd versions have a new clique and even ones nothing, while other vertices make the arrays grow."""
+    graph, versions, stop = StreamGraph(), set(), threading.Event()
+    members = [f"member-{number}" for number in range(12)]
+    u, v = map(list, zip(*clique(members), strict=True))
+
+    def read():
+        while not stop.is_set():
+            for asked in members, members[:3]:
+                version, cores = graph._engine.read_cores(asked)
+                assert cores == [11 * (version % 2)] * len(asked)
+                versions.add(version)
+
+    with ThreadPoolExecutor(1) as pool:
+        reader = pool.submit(read)
+        while len(versions) < 40 and not reader.done():
+            others = range(200 * graph.version, 200 * graph.version + 199)
+            ops = [-1 if graph.version % 2 else 1] * len(u) + [1] * len(others)
+            graph.apply([*u, *others], [*v, *(other + 1 for other in others)], ops)
+        stop.set()
+        reader.result()
 
 
 def test_events_that_change_nothing_are_ignored_and_still_make_a_version():
