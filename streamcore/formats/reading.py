@@ -54,12 +54,8 @@ class Report:
 
     def outcome(self, edge_count: int) -> str:
         """What became of the events in a graph that has only these."""
-        ignored = (
-            f"; {self.events - edge_count:,} events ignored as repeats or self-loops"
-            if self.only_adds
-            else ""
-        )
-        return f"{self.name}: {edge_count:,} edges{ignored}"
+        ignored = f"; repeats and self-loops ignored: {self.events - edge_count:,}" if self.only_adds else ""
+        return f"{self.name}: edges: {edge_count:,}{ignored}"
 
     def note(self, text: str) -> None:
         if text not in self.notes:
@@ -67,7 +63,7 @@ class Report:
 
     def lines(self) -> list[str]:
         kinds = ", ".join(f"{count:,} {kind}" for kind, count in self.ignored.items() if count)
-        totals = f"{self.events:,} events read, {self.ignored.total():,} rows ignored"
+        totals = f"events read: {self.events:,}; rows ignored: {self.ignored.total():,}"
         lines = [", ".join(self.detected) or "empty", *self.notes, f"{totals} ({kinds})" if kinds else totals]
         return [f"{self.name}: {line}" for line in lines]
 

@@ -41,7 +41,14 @@ def decompose(*arguments):
 def test_the_rows_go_to_stdout_and_the_report_to_stderr(tmp_path, flags, lines):
     result = decompose(write(tmp_path, "e", CLIQUE_AND_PENDANT), *flags)
     assert result.stdout.split() == lines.split()
-    assert "edge list" in result.stderr and "7 events read, 0 rows ignored" in result.stderr
+    assert "edge list" in result.stderr and "events read: 7; rows ignored: 0" in result.stderr
+
+
+def test_repeats_and_self_loops_are_reported(tmp_path):
+    assert (
+        "edges: 1; repeats and self-loops ignored: 2"
+        in decompose(write(tmp_path, "e", "1 2\n2 1\n3 3\n")).stderr
+    )
 
 
 def test_cores_of_a_real_file_equal_networkx():

@@ -227,7 +227,7 @@ def test_the_report_tells_what_was_detected_and_ignored(tmp_path):
         "line 10: 'Total'",
     ):
         assert fact in report
-    assert "5 events read, 4 rows ignored (1 title, 2 blank, 1 comment)" in report
+    assert "events read: 5; rows ignored: 4 (1 title, 2 blank, 1 comment)" in report
 
 
 @pytest.mark.parametrize(
