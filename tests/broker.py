@@ -20,7 +20,9 @@ from pathlib import Path
 
 KAFKA_VERSION = "4.4.0"
 USERNAME, PASSWORD = "streamcore", "correct-horse-9c41"
-"""The one account of a secure broker."""
+"""The account of a secure broker that may do anything."""
+GUEST = "guest"
+"""A PLAIN account with the same password, and only the rights that ACLs give it."""
 
 _POM = f"""<project>
   <modelVersion>4.0.0</modelVersion>
@@ -188,6 +190,7 @@ class Broker:
             "transaction.state.log.num.partitions": 1,
             "group.initial.rebalance.delay.ms": 0,
             "log.cleaner.dedupe.buffer.size": 16 << 20,
+            "log.cleaner.backoff.ms": 200,
             # A killed broker may register again only once its old session has run out.
             "broker.heartbeat.interval.ms": 500,
             "broker.session.timeout.ms": 4000,
@@ -204,6 +207,9 @@ class Broker:
         key_store.write_bytes(pkcs8_key(certificate) + certificate.cert_chain_pems[0].bytes())
         module = "org.apache.kafka.common.security"
         return {
+            "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
+            "super.users": f"User:ANONYMOUS;User:{USERNAME}",
+            "ssl.principal.mapping.rules": f"RULE:^.*$/{USERNAME}/",
             "ssl.keystore.type": "PEM",
             "ssl.keystore.location": key_store,
             "ssl.truststore.type": "PEM",
@@ -211,7 +217,7 @@ class Broker:
             "listener.name.ssl.ssl.client.auth": "required",
             "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-512",
             "listener.name.sasl_ssl.plain.sasl.jaas.config": (
-                f'{module}.plain.PlainLoginModule required user_{USERNAME}="{PASSWORD}";'
+                f'{module}.plain.PlainLoginModule required user_{USERNAME}="{PASSWORD}" user_{GUEST}="{PASSWORD}";'
             ),
             "listener.name.sasl_ssl.scram-sha-512.sasl.jaas.config": (
                 f"{module}.scram.ScramLoginModule required;"

@@ -157,8 +157,11 @@ class ConfluentClient:
             return NO_RECORDS
         rows += self._consumer.consume(min(limit - 1, 1_000_000), 0)
         message = confluent.Message
-        for error in filter(None, map(message.error, rows)):
-            raise KafkaException(error)
+        if errors := list(filter(None, map(message.error, rows))):
+            for error in errors:
+                if error.code() != KafkaError.GROUP_AUTHORIZATION_FAILED:  # of the group that is never used
+                    raise KafkaException(error)
+            rows = [row for row in rows if not row.error()]
         return Records(
             [row.partition() for row in rows],
             [row.offset() for row in rows],

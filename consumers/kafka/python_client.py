@@ -10,6 +10,7 @@ from typing import Any
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, OffsetAndMetadata, TopicPartition, errors
 from kafka.admin import ConfigResource, ConfigResourceType
+from kafka.consumer.fetcher import Fetcher
 from kafka.net.compat import KafkaNetClient
 
 from streamcore.config.kafka import KafkaConfig
@@ -46,6 +47,14 @@ _last_failure = _LastFailure()
 logging.getLogger("kafka").addHandler(_last_failure)
 logging.getLogger("kafka").setLevel(logging.WARNING)
 logging.getLogger("kafka").propagate = False
+
+
+def _contains_abort_marker(_: object, batch: Any) -> bool:
+    """Compaction can leave a transaction marker's batch empty, and kafka-python 3.0.13 never gets past one."""
+    return batch.is_control_batch and any(record.abort for record in batch)
+
+
+Fetcher.PartitionRecords._contains_abort_marker = _contains_abort_marker
 
 
 @contextmanager

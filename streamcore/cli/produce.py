@@ -21,7 +21,7 @@ _IDLE_SECONDS = 0.01
 
 
 @click.command()
-@click.argument("file")
+@click.argument("file", type=click.Path(exists=True, dir_okay=False, allow_dash=True))
 @click.option("--kafka", metavar="SERVERS", help="The brokers, as host:port,host:port.")
 @click.option("--topic", metavar="T", help="Created if it is missing.")
 @click.option(

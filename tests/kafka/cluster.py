@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from confluent_kafka import Consumer, ConsumerGroupTopicPartitions, KafkaError, KafkaException, Producer
 from confluent_kafka import TopicPartition as Place
-from confluent_kafka.admin import AdminClient, ConfigResource, NewPartitions, NewTopic
+from confluent_kafka.admin import AclBinding, AdminClient, ConfigResource, NewPartitions, NewTopic
 
 from tests.daemons import wait_until
 
@@ -42,6 +42,10 @@ class Cluster:
     def expire(self, topic, before, partition=0):
         """Move the start of the log, as retention does."""
         self._ask("delete_records", [Place(topic, partition, before)])
+
+    def allow(self, user, topic, operation):
+        binding = AclBinding("TOPIC", topic, "LITERAL", f"User:{user}", "*", operation, "ALLOW")
+        self._ask("create_acls", [binding])
 
     def setting(self, topic, name):
         return self._ask("describe_configs", [ConfigResource("topic", topic)])[0][name].value

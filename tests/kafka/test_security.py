@@ -7,7 +7,7 @@ import trustme
 
 from streamcore.errors import InputError
 from streamcore_consumers.kafka.source import create_source
-from tests.broker import PASSWORD, USERNAME, pkcs8_key
+from tests.broker import GUEST, PASSWORD, USERNAME, pkcs8_key
 from tests.kafka.feeding import Feeding
 from tests.kafka.reading import Reading, configure, path, read_all
 
@@ -70,3 +70,24 @@ def test_a_client_certificate_with_an_encrypted_key(broker, cluster, topic, clie
         create_source(config)
     monkeypatch.setenv("STREAMCORE_KAFKA_KEY_PASSWORD", "open sesame")
     assert read_all(config).edges == path(0, 3)
+
+
+def test_rights_on_the_topics_are_enough_and_a_missing_one_is_named(login, cluster, topic, monkeypatch):
+    monkeypatch.setenv("STREAMCORE_KAFKA_PASSWORD", PASSWORD)
+    config = login(username=GUEST, changes_topic=f"{topic}-cores")
+    with Reading(config) as reading:
+        reading.until(lambda: "authorization" in reading.status.problem.lower())
+        cluster.allow(GUEST, topic, "READ")
+        reading.catch_up()
+        for count in range(4, 7):
+            cluster.send(topic, path(count - 1, count))
+            reading.until(lambda n=count: len(reading.edges) == n or not reading.status.connected)
+            assert reading.status.problem is None
+    for name in config.kafka.feed_topics().values():
+        cluster.create(name)
+        cluster.allow(GUEST, name, "READ")
+        cluster.allow(GUEST, name, "WRITE")
+    for core in (1, 2):
+        with Feeding(config, core, {"a": core}) as feeding:
+            feeding.drain()
+    assert cluster.numbers(f"{topic}-cores") == {"a": 2}

@@ -2,10 +2,11 @@
 
 import os
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import psutil
 import pytest
+from kafka.record import MemoryRecords
 
 from streamcore.errors import StreamcoreError
 from tests.daemons import wait_until
@@ -253,3 +254,28 @@ def test_a_killed_child_is_replaced_without_loss_or_repeat(cluster, topic):
         assert reading.until_edges(500).edges == path(0, 500)
         child = child_of(reading)
     assert not child.is_running()
+
+
+def test_a_compacted_topic_with_emptied_transaction_markers(broker, cluster, topic):
+    eager = {"segment.ms": "1", "delete.retention.ms": "0", "min.cleanable.dirty.ratio": "0"}
+    cluster.create(topic, settings={"cleanup.policy": "compact"} | eager)
+    transactional, plain = cluster.producer(transactional_id=topic), cluster.producer()
+    transactional.init_transactions(PATIENCE)
+    transactional.begin_transaction()
+    cluster.send(topic, [(0, 1)], producer=transactional, key=b"edge")
+    cluster.producer(transactional_id=topic).init_transactions(PATIENCE)  # a restart, which aborts it
+
+    def marker_is_empty():
+        cluster.send(
+            topic, [(1, 2)], producer=plain, key=b"edge"
+        )  # each round of cleaning needs something new
+        with suppress(OSError):
+            segments = [MemoryRecords(file.read_bytes()) for file in log.glob("*.log")]
+            return any(
+                batch.is_control_batch and not list(batch) for segment in segments for batch in segment
+            )
+
+    log = broker.folder / "data" / f"{topic}-0"
+    wait_until(marker_is_empty, "the log cleaner", PATIENCE, interval=0.2)
+    for client in CLIENTS:
+        assert set(read_all(configure(cluster.servers, topic, client)).edges) == {(1, 2)}
