@@ -140,8 +140,8 @@ def eigenvector_centrality(u: Integers, v: Integers) -> Floats:
 
 def number_endpoints(columns: Sequence["Vertices"]) -> tuple[NDArray[Any], Integers]:
     """The distinct ids in `columns`, and for each entry of the joined columns its position among them."""
-    integers = [column.integers for column in columns]
-    if all(column is not None for column in integers):
+    integers = [column.integers for column in columns if column.integers is not None]
+    if len(integers) == len(columns):
         return np.unique(np.concatenate(integers), return_inverse=True)
     seen: dict[Vertex, int] = {}
     positions = [seen.setdefault(vertex, len(seen)) for column in columns for vertex in column.tolist()]
