@@ -138,40 +138,22 @@ def eigenvector_centrality(u: Integers, v: Integers) -> Floats:
     return np.abs(scores)
 
 
-def number_endpoints(columns: Sequence["Vertices"]) -> tuple[NDArray[Any], Integers]:
-    """The distinct ids in `columns`, and for each entry of the joined columns its position among them."""
-    integers = [column.integers for column in columns if column.integers is not None]
-    if len(integers) == len(columns):
-        return np.unique(np.concatenate(integers), return_inverse=True)
-    seen: dict[Vertex, int] = {}
-    positions = [seen.setdefault(vertex, len(seen)) for column in columns for vertex in column.tolist()]
-    return np.array(list(seen), dtype=object), np.array(positions)
-
-
 def _prepare_anomalies(engine: "Engine") -> Callable[[], tuple["Vertices", Integers, Integers, Floats]]:
     vertices, cores, degrees = engine.degree_table()
     return lambda: (vertices, cores, degrees, rank_gaps(cores, degrees))
 
 
-def _prepare_spreaders(engine: "Engine") -> Callable[[], tuple[NDArray[Any], Floats, int]]:
-    index, core = engine.index("core"), engine.max_core
-    parts = [index.member_edges(community.id) for community in index.hierarchy(min_k=core)]
-
-    def compute() -> tuple[NDArray[Any], Floats, int]:
-        if not parts:
-            return np.empty(0, np.int64), np.empty(0), 0
-        vertices, ends = number_endpoints([u for u, _ in parts] + [v for _, v in parts])
-        # Rounding lets vertices in symmetric places tie, and so rank by id.
-        return vertices, eigenvector_centrality(*ends.reshape(2, -1)).round(8), core
-
-    return compute
+def _prepare_spreaders(engine: "Engine") -> Callable[[], tuple["Vertices", Floats, int]]:
+    (vertices, edges), core = engine.innermost_table(), engine.max_core
+    # Rounding lets vertices in symmetric places tie, and so rank by id.
+    return lambda: (vertices, eigenvector_centrality(*edges.T).round(8) if core else np.empty(0), core)
 
 
 def _densest(hierarchy: Sequence[Community]) -> Community | None:
     return max(hierarchy, key=lambda c: (c.edge_count / c.vertex_count, c.k, -c.id), default=None)
 
 
-def _best(vertices: "Vertices | NDArray[Any]", scores: Floats, limit: int) -> list[tuple[Vertex, float, int]]:
+def _best(vertices: "Vertices", scores: Floats, limit: int) -> list[tuple[Vertex, float, int]]:
     """`(vertex, score, row)` for the highest scores. Ties go by id, whatever order the rows are in."""
     if limit < 0:
         raise InputError(f"limit must be 0 or more, not {limit}")

@@ -206,6 +206,13 @@ class Engine:
         slots = self._cores.live_slots()
         return self._positions(slots, self._cores.edges_among(slots, self.edge_count))
 
+    def innermost_table(self) -> tuple[Vertices, Any]:
+        """`edge_table` of the vertices with the highest core number."""
+        highest = max(self.max_core, 1)
+        slots = np.flatnonzero(self._cores.level[: self._vertices.end] == highest).astype(np.uint32)
+        count = sum(part.edge_count for part in self.index("core").hierarchy(highest))
+        return self._positions(slots, self._cores.edges_among(slots, count))
+
     def truss_table(self) -> tuple[Vertices, Any, Int32s]:
         """`edge_table` with each edge's truss number."""
         if self._trusses is None:
