@@ -35,7 +35,7 @@ def decompose(
 ) -> Iterator[pa.RecordBatchReader]:
     """The rows of the in-memory decomposition, to be read inside the `with` block."""
     check_request(kind, top, min_k)
-    with exit_on_signals(), closing(Scratch(scratch, progress)) as files:
+    with exit_on_signals(), _system_allocator(), closing(Scratch(scratch, progress)) as files:
         graph = store_graph(batches, kind, memory, files)
         metadata = {"edges": str(len(graph.keys))}
         rows = (_core_rows if kind == "core" else _truss_rows)(graph, top, min_k)
@@ -43,6 +43,17 @@ def decompose(
         columns = dict.fromkeys(ids, graph.names.type) | ({kind: pa.int32()} if min_k is None else {})
         named = graph.names.to_ids(filter(len, rows), len(ids), graph.budget)
         yield row_reader(pa.schema(columns, metadata), in_slices(named, graph.budget.block // _WRITER_COPIES))
+
+
+@contextmanager
+def _system_allocator() -> Iterator[None]:
+    """Arrow's own keeps tens of megabytes that it has freed, and NumPy cannot reuse them."""
+    usual = pa.default_memory_pool()
+    pa.set_memory_pool(pa.system_memory_pool())
+    try:
+        yield
+    finally:
+        pa.set_memory_pool(usual)
 
 
 def _core_rows(graph: StoredGraph, top: int | None, min_k: int | None) -> Iterator[pa.RecordBatch]:

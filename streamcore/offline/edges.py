@@ -90,7 +90,6 @@ class _EventLog:
                 self._integers.append(events, budget.block)
             self.length += len(events)
             scratch.progress("reading", self.length, 0)
-        pa.default_memory_pool().release_unused()
 
     def replay(self) -> Iterator[pa.RecordBatch]:
         if not self.has_text:

@@ -36,14 +36,14 @@ def event_columns(batch: EventBatch) -> pa.RecordBatch:
     if u.type != v.type:
         u, v = u.cast(pa.large_string()), v.cast(pa.large_string())
     events = pa.record_batch({"u": u, "v": v, "insert": batch.op == INSERT})
-    return pc.filter(events, pc.not_equal(u, v), memory_pool=pa.system_memory_pool())
+    return pc.filter(events, pc.not_equal(u, v))
 
 
 def _id_array(ids: IdColumn) -> pa.Array:
     if isinstance(ids, np.ndarray):
         return pa.array(ids, pa.int64())
     try:
-        spelled = pa.array(list(map(spell, ids)), pa.large_string(), memory_pool=pa.system_memory_pool())
+        spelled = pa.array(list(map(spell, ids)), pa.large_string())
     except UnicodeEncodeError as error:
         raise InputError(f"vertex id {error.object!r} is not valid Unicode") from error
     if pc.match_substring_regex(spelled, INTEGER).false_count == 0:

@@ -84,7 +84,7 @@ class TextNames:
             ids = pa.chunked_array(batch.columns[:width])
             numbers = np.empty(len(ids), np.int64)
             for first, page in self._pages(budget):
-                found = pc.index_in(ids, page, memory_pool=pa.system_memory_pool())
+                found = pc.index_in(ids, page)
                 numbers[found.is_valid().to_numpy()] = first + found.drop_null().to_numpy()
             yield from in_slices([_with_columns(batch, np.split(numbers, width))], budget.block)
 

@@ -147,7 +147,7 @@ class BatchFile(_File):
         """Store it in batches of about `size` bytes."""
         self._schema = batch.schema
         for part in in_slices([batch], size):
-            data = part.serialize(pa.system_memory_pool())
+            data = part.serialize()
             self._write(self.end, len(data).to_bytes(8))
             self._write(self.end + 8, data)
             self.end += 8 + len(data)
@@ -183,6 +183,6 @@ def gather(batches: Iterable[pa.RecordBatch], size: int) -> Iterator[pa.RecordBa
 
 
 def _drain(held: list[pa.RecordBatch]) -> pa.RecordBatch:
-    joined = pa.concat_batches(held, pa.system_memory_pool())
+    joined = pa.concat_batches(held)
     held.clear()
     return joined

@@ -62,16 +62,14 @@ def _sort(batch: pa.RecordBatch) -> pa.RecordBatch:
     if batch.num_columns == 1 and pa.types.is_integer(batch[0].type):
         keys = np.sort(batch[0].to_numpy())  # vectorised, and ten times as fast as Arrow's stable sort
         return pa.record_batch([keys[np.append(keys[:-1] != keys[1:], True)]], schema=batch.schema)
-    pool = pa.system_memory_pool()
-    order = pc.sort_indices(batch[0], memory_pool=pool)
-    keys = pc.take(batch[0], order, memory_pool=pool)
+    order = pc.sort_indices(batch[0])
+    keys = pc.take(batch[0], order)
     is_last = np.append(pc.not_equal(keys[:-1], keys[1:]).to_numpy(zero_copy_only=False), True)
-    return pc.take(batch, order.to_numpy()[is_last], memory_pool=pool)
+    return pc.take(batch, order.to_numpy()[is_last])
 
 
 def _merge(file: BatchFile, runs: list[Run], batch_size: int) -> Iterator[pa.RecordBatch]:
     """Runs stay in their order throughout, so that the latest row for a key comes last."""
-    pool = pa.system_memory_pool()
     readers = [file.batches(*run) for run in runs]
     heads = [next(reader) for reader in readers]
     while heads:
@@ -85,7 +83,7 @@ def _merge(file: BatchFile, runs: list[Run], batch_size: int) -> Iterator[pa.Rec
             if rest.nbytes <= batch_size // 2 or count == len(head):
                 following = next(readers[index], None)
                 if following is not None:
-                    heads[index] = pa.concat_batches([rest, following], pool)
-        yield _sort(pa.concat_batches(ready, pool))
+                    heads[index] = pa.concat_batches([rest, following])
+        yield _sort(pa.concat_batches(ready))
         readers = [reader for reader, head in zip(readers, heads, strict=True) if len(head)]
         heads = [head for head in heads if len(head)]

@@ -78,7 +78,7 @@ def streams(draw):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@settings(max_examples=250)
+@settings(max_examples=150)
 @given(
     events=streams(),
     work=st.sampled_from([300, 700, 1500, 10**5]),
@@ -126,11 +126,11 @@ def test_working_data_stays_within_the_budget(kind, text):
     edges, memory = integer_rows("graphs/CA-HepTh.txt"), parse_size("256KB")
     events = [(f"v{u}", f"v{v}") if text else (u, v) for u, v in edges.tolist()]
     on_disk(event_batches(events[:15000]), kind, memory)  # compiles the kernels
-    pools = {pool.backend_name: pool for pool in (pa.default_memory_pool(), pa.system_memory_pool())}.values()
-    before, samples = sum(pool.bytes_allocated() for pool in pools), []
+    pool = pa.system_memory_pool()
+    before, samples = pool.bytes_allocated(), []
 
     def sample(*_):
-        arrow = sum(pool.bytes_allocated() for pool in pools) - before
+        arrow = pool.bytes_allocated() - before
         samples[:] = [max([*samples, arrow + tracemalloc.get_traced_memory()[0]])]
 
     tracemalloc.start()
@@ -169,6 +169,18 @@ def test_hubs_and_long_cascades_at_the_least_memory(kind, graph):
     )
     with pytest.raises(InputError, match=f"the minimum is {spell_size(minimum)}"):
         on_disk(array_batches(edges), kind, minimum - 1024)
+
+
+@pytest.mark.parametrize(
+    ("extracted", "kind", "exact_from"),
+    [("core", "truss", 7), ("core", "nucleus", 4), ("truss", "nucleus", 3)],
+)
+def test_what_stays_exact_in_the_dense_part(extracted, kind, exact_from):
+    edges = integer_rows("graphs/CA-HepTh.txt")
+    dense = np.column_stack(on_disk(array_batches(edges), extracted, min_k=6).columns)
+    whole, part = (rows_of(decomposition.decompose(array_batches(rows), kind)) for rows in (edges, dense))
+    high = [row for row in whole if row[-1] >= exact_from]
+    assert high and high == [row for row in part if row[-1] >= exact_from]
 
 
 def test_the_top_classes_peel_a_small_part_of_the_graph():

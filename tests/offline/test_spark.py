@@ -133,6 +133,12 @@ def test_a_folder_of_csv_to_a_folder_of_csv(spark, tmp_path):
         printed(tmp_path / "in", "--engine", "spark", "-o", tmp_path / "out")
 
 
+def test_our_own_edge_output_is_read_back_from_a_folder(spark, tmp_path):
+    (tmp_path / "edges.csv").write_text("\ufeffu,v\n'=1+1, 'b\n-1 ,''=1+1\n")
+    options = ["--no-escape", "--min-k", 1]
+    assert printed(tmp_path, *options, "--engine", "spark") == "u,v\n-1,'=1+1\n'b,=1+1\n"
+
+
 def test_a_folder_of_parquet_without_a_triangle(spark, tmp_path):
     (tmp_path / "in").mkdir()
     frame_of(spark, [(3, 2), (2, 1)], tmp_path / "in", "ab")
@@ -167,6 +173,10 @@ def test_places_that_spark_cannot_use_are_refused(spark, tmp_path):
     (tmp_path / "edges.txt").write_text("1 2\n")
     with pytest.raises(InputError, match="files of one kind"):
         printed(tmp_path, "--engine", "spark")
+    (tmp_path / "old").mkdir()
+    (tmp_path / "old" / "edges.csv").write_text("u,v\nZoë,Zoé\n", "cp1252")
+    with pytest.raises(InputError, match="not in UTF-8"):
+        printed(tmp_path / "old", "--engine", "spark")
     with pytest.raises(InputError, match="--scratch"):
         printed(tmp_path / "edges.txt", "--engine", "spark", "--master", "local-cluster[1,1,1024]")
 

@@ -63,7 +63,7 @@ def decompose(
                 _check_unused(spark, output[0])
             edges = staged.edges(spark) if staged else _read(spark, str(source))
             ends = ("u", "v") if staged else _find_ends(edges, columns)
-            session.fit_partitions(spark, staged.length if staged else edges.count())
+            session.fit_partitions(spark, staged.length if staged else _count(edges, ends))
             rows = numbers.decompose(edges, kind, ends, top, min_k, progress)
             _write(rows, *(output or (f"file:{folder}/rows", "parquet")), escape)
 
@@ -134,6 +134,20 @@ def _find_ends(edges: DataFrame, columns: Sequence[str] | None) -> Sequence[str]
         if all(name.lower() in by_name for name in pair):
             return [by_name[name.lower()] for name in pair]
     raise InputError(f"name the two ends of an edge in --columns, from: {', '.join(edges.columns)}")
+
+
+def _count(edges: DataFrame, ends: Sequence[str]) -> int:
+    """Spark reads bytes that are not UTF-8 as U+FFFD, which would make one vertex of several."""
+    ids = sql.concat_ws(",", *(numbers.column(end).cast("string") for end in ends))
+    count, garbled = edges.agg(sql.count("*"), sql.min(sql.when(ids.contains("\ufffd"), ids))).first() or (
+        0,
+        None,
+    )
+    if garbled is not None:
+        raise InputError(
+            f"the edge {garbled!r} is not in UTF-8: convert the files, or give one with --encoding"
+        )
+    return count
 
 
 def _check_unused(spark: SparkSession, location: str) -> None:
