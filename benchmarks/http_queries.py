@@ -1,7 +1,8 @@
-"""A real daemon holds ego-twitter. Eight keep-alive connections on loopback each ask for one random vertex at a time,
-and every answer is compared with igraph's. The peer is `/-/healthy` on the same daemon, which returns a constant
-through the same framework, access checks and metrics, and is matched first. The two take turns, and the figure is the median ratio of nine
-rounds. The client is a few lines on raw sockets, so that the daemon is the limit.
+"""A real daemon holds ego-twitter. Eight keep-alive connections on loopback each ask for one random vertex at
+a time, and every answer is compared with igraph's. The peer is `/-/healthy` on the same daemon, which returns
+a constant through the same framework, access checks and metrics, and is matched first. The two take turns,
+and the figure is the median ratio of nine rounds. The client is a few lines on raw sockets, so that the
+daemon is the limit.
 """
 
 import selectors
@@ -64,7 +65,8 @@ def rate(port: int, exchanges: list[tuple[str, str]]) -> float:
             ready = selector.select(30)
             assert ready, "the daemon stopped answering"
             for (connection, _, _, answer), _ in ready:
-                assert (part := connection.recv(4096)), "the daemon hung up"
+                part = connection.recv(4096)
+                assert part, "the daemon hung up"
                 answer += part
                 if answer.endswith(b"}"):
                     assert answer.endswith(expected.pop(connection)), answer

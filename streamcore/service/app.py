@@ -29,6 +29,8 @@ class Gate:
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         arrived = time.perf_counter()
+        if scope["method"] == "HEAD" and scope["path"].startswith("/-/"):
+            scope = {**scope, "method": "GET"}  # for load balancers; the server leaves the body out
 
         async def send_timed(message: Message) -> None:
             if message["type"] == "http.response.start":

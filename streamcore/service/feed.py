@@ -105,7 +105,8 @@ class Feed:
     async def stream(self, subscription: Subscription) -> AsyncIterator[bytes]:
         """Server-sent events. A frame with only an id keeps the connection and a filtered position alive."""
         loop, last_sent = asyncio.get_running_loop(), -_HEARTBEAT_SECONDS
-        while not self._closed:
+        # A stopping daemon sends what is left, so that its subscribers can resume after the restart.
+        while not self._closed or subscription.version < self._newest:
             if time.monotonic() - last_sent >= _HEARTBEAT_SECONDS and subscription.frames is None:
                 yield position_frame(self._state_id, subscription.version, subscription.place)
                 last_sent = time.monotonic()

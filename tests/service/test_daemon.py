@@ -42,6 +42,7 @@ def test_alive_while_compiling_then_ready_once_caught_up_and_from_then_on(monkey
     with running(source=source, wait=False) as served:
         try:
             assert served.get("/-/healthy") == {"status": "alive"}
+            assert served.http.head("/-/healthy").status_code == 200
             assert (served.metric("streamcore_ready"), served.metric("streamcore_edges")) == (0, None)
             for path in ("/-/ready", "/v1/status", "/v1/core?vertex=1"):
                 status, reason = refusal(served.http.get(path))

@@ -1,9 +1,14 @@
 """Tokens, TLS, web pages of other origins, and the limits."""
 
+import shutil
 import socket
+import threading
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 import trustme
+from playwright.sync_api import sync_playwright
 
 from streamcore.client import Client, Refused, Unreachable
 from streamcore.config import load_config
@@ -11,6 +16,7 @@ from streamcore.errors import InputError
 from streamcore.service.access import Access
 from tests.daemons import DEADLINE
 from tests.service.running import clique, refusal, running
+from tests.support import unavailable
 
 EDGE = '{"u": 1, "v": 2}'
 
@@ -122,6 +128,30 @@ def test_a_page_of_another_origin_can_neither_write_nor_read(open_daemon, header
         response = open_daemon.http.request(method, path, content=EDGE, headers=headers)
         assert refusal(response)[0] == 403 and "access-control-allow-origin" not in response.headers
     assert open_daemon.client.version == 0
+
+
+def test_in_a_real_browser(tmp_path):
+    """The other origin is a second loopback server of the test's own. No name resolves to anything else."""
+    chromium = shutil.which("chromium") or unavailable("Chromium not found: apt-get install chromium")
+    rules = "--host-resolver-rules=MAP rebound.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+    site = ThreadingHTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path))
+    threading.Thread(target=site.serve_forever, args=[0.01], daemon=True).start()
+    write = "([url, body]) => fetch(url + '/v1/events', {method: 'POST', mode: 'no-cors', body}).then(r => r.status)"
+    read = "url => fetch(url + '/v1/export').then(r => r.text(), () => 'blocked')"
+    with site, running() as served, sync_playwright() as driver:
+        page = driver.chromium.launch(executable_path=chromium, args=[rules]).new_page()
+        page.goto(f"http://127.0.0.1:{site.server_port}/")
+        site.shutdown()
+        page.evaluate(write, [served.url, EDGE])
+        assert page.evaluate(read, served.url) == "blocked"
+
+        page.goto(served.url.replace("127.0.0.1", "rebound.test") + "/-/healthy")
+        assert page.evaluate(write, ["", EDGE]) == 403
+        assert "http.allowed_hosts" in page.evaluate(read, "")
+        assert served.client.version == 0
+
+        page.goto(served.url + "/-/healthy")
+        assert page.evaluate(write, ["", EDGE]) == 200
 
 
 def test_the_daemons_own_page_named_hosts_probes_and_links_pass(open_daemon):

@@ -131,6 +131,14 @@ def test_a_watch_outlives_a_restart_only_if_the_state_does(tmp_path, durable):
                 next(watch)
 
 
+def test_a_clean_stop_sends_the_last_changes():
+    with running() as served:
+        watch = served.client.watch(types="core", retry=0)
+        served.client.apply(range(0, 20_000, 2), range(1, 20_000, 2))
+        served.daemon.stop()
+        assert {change.vertex for change in islice(watch, 20_000)} == set(range(20_000))
+
+
 def test_a_watch_gives_up_on_a_daemon_that_stays_away():
     with running() as served:
         watch = served.client.watch(retry=0)
