@@ -49,7 +49,7 @@ def visit(browser, complaints):
     def open_page(url):
         origin = re.match(r"http://[^/]+", url)[0] + "/"
         page = context.new_page()
-        page.on("console", lambda message: complaints.append(message.text))
+        page.on("console", lambda message: complaints.append(f"{message.text} {message.location}"))
         page.on("pageerror", lambda error: complaints.append(str(error)))
         page.on("dialog", lambda dialog: complaints.append(f"a script ran: {dialog.message}"))
         page.on("request", lambda sent: sent.url.startswith(origin) or complaints.append(sent.url))
@@ -68,11 +68,10 @@ def cliques():
 
 
 @pytest.fixture
-def empty(visit):
-    """Its pages close before it does, since they would report the loss of their daemon."""
+def empty():
+    """Ask for it before `visit`, so that the pages close first and do not report the loss of their daemon."""
     with Daemon() as daemon:
         yield daemon
-        visit(daemon.url + "/-/healthy").context.close()
 
 
 def cell(page, name):
@@ -175,7 +174,7 @@ def test_a_stale_or_garbled_link_still_opens(visit, cliques):
     expect(page.locator("#members")).to_have_attribute("data-empty", re.compile("no community #999999"))
 
 
-def test_an_empty_graph_comes_alive(visit, empty):
+def test_an_empty_graph_comes_alive(empty, visit):
     page = visit(empty.url)
     expect(page.get_by_text("No communities yet")).to_be_visible()
     empty.post_events(TWO_CLIQUES)
@@ -192,7 +191,7 @@ def test_an_empty_graph_comes_alive(visit, empty):
     expect(page.locator("#max-core")).to_have_text("4")
 
 
-def test_ids_are_only_ever_text(visit, empty):
+def test_ids_are_only_ever_text(empty, visit):
     empty.post_events(clique(*HOSTILE))
     page = visit(f"{empty.url}/#ranking=spreaders&q={quote(HOSTILE[0])}")
     expect(page.locator("#found-cores b")).to_have_text("core 4")
@@ -224,11 +223,11 @@ def test_a_token_is_asked_for_and_kept_out_of_links(visit, complaints):
         expect(members(page)).to_have_text([*"abcd"])
         assert "secret" not in page.url
         page.close()
-    assert ["401" in complaint for complaint in complaints] == [True, True]
+    assert ["status of 401" in complaint for complaint in complaints] == [True, True]
     complaints.clear()
 
 
-def test_a_deep_chain_and_ten_thousand_small_communities_stay_legible(visit, empty):
+def test_a_deep_chain_and_ten_thousand_small_communities_stay_legible(empty, visit):
     chain = nx.complete_graph(101)
     chain.add_edges_from((f"level{k}", member) for k in range(1, 100) for member in range(k))
     triangles = [edge for n in range(1000, 31_000, 3) for edge in clique(n, n + 1, n + 2)]
