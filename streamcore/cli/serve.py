@@ -84,6 +84,8 @@ def settings(config_file: str | None, file_settings: dict[str, Any], flags: dict
     if config.file.follow and not config.file.path:
         raise InputError("--follow (file.follow) needs --file")
     if config.file.columns and not (config.file.path or config.graph.initial_graph):
-        fields = {role: name or None for role, name in parse_columns(config.file.columns).items()}
+        fields: dict[str, Any] = {
+            role: name or None for role, name in parse_columns(config.file.columns).items()
+        }
         config.messages = MessageConfig(**structs.asdict(config.messages) | fields)
     return config

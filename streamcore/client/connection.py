@@ -83,7 +83,7 @@ class Connection:
             if "CERTIFICATE_VERIFY_FAILED" in str(error):
                 advice = "Name its certificate's authority with --ca-file (ca_file)."
             raise Unreachable(
-                f"no answer from {self.url}: {str(error) or 'it timed out'}. {advice}"
+                f"no answer from {self.url}: {str(error).rstrip('.') or 'it timed out'}. {advice}"
             ) from error
         except httpx.InvalidURL:
             raise InputError("the query is too long for an address: name fewer vertices") from None

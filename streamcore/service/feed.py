@@ -87,7 +87,7 @@ class Feed:
             version, place = self._locate(event_id)
         elif since is not None:
             version = since
-        if version > self._newest:
+        if version > self._newest + 1:  # queries see a version a moment before the feed has it
             raise Refusal(410, f"this daemon is at version {self._newest}, not yet {version}: {_RESYNC}")
         if version + 1 < self._oldest:
             raise Refusal(410, f"the changes after version {version} are no longer kept: {_RESYNC}")
@@ -117,7 +117,7 @@ class Feed:
                     f"no longer kept: {_RESYNC}. A narrower filter or a larger limits.feed_history helps"
                 )
                 return
-            if subscription.version == self._newest:
+            if subscription.version >= self._newest:
                 await self._wait_for_news(subscription.version)
             elif chunk := await loop.run_in_executor(self._renderer, self._render, subscription):
                 yield chunk
@@ -144,7 +144,7 @@ class Feed:
     async def _wait_for_news(self, version: int) -> None:
         if (news := self._news) is None:
             news = self._news = asyncio.get_running_loop().create_future()
-        if version == self._newest and not self._closed:
+        if version >= self._newest and not self._closed:
             await asyncio.wait([news], timeout=_HEARTBEAT_SECONDS)
             await asyncio.sleep(_GATHER_SECONDS)
 

@@ -1,8 +1,7 @@
 """Routes that answer with core and truss numbers."""
 
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
-from typing import TYPE_CHECKING, Any, Literal
+from collections.abc import Iterator, Sequence
+from typing import Any, Literal
 
 import msgspec
 from fastapi import APIRouter, Request, Response
@@ -18,10 +17,6 @@ from streamcore.service.inputs import check_vertices, page_size, query_vertices,
 from streamcore.service.shared_graph import SharedGraph
 from streamcore.vertices import spell
 
-if TYPE_CHECKING:
-    from streamcore.graph.engine import Engine
-
-_QUICK_VERTICES = 200
 _EXPORT_ROWS = 4096
 """Per chunk: few enough that making one does not keep the interpreter from other threads."""
 _MEDIA_TYPES = {"csv": "text/csv", "jsonl": "application/x-ndjson"}
@@ -34,16 +29,8 @@ class _VertexList(msgspec.Struct, forbid_unknown_fields=True):
 def create_router(graph: SharedGraph, limits: Limits) -> APIRouter:
     router = APIRouter(tags=["numbers"])
 
-    def read_slowly(read: Callable[["Engine"], tuple[int, list[int]]]) -> tuple[int, list[int]]:
-        with graph.hold() as engine:
-            return read(engine)
-
     async def cores_answer(vertices: list[str]) -> Response:
-        read = partial(_read_cores, vertices)
-        if len(vertices) <= _QUICK_VERTICES:
-            version, cores = await graph.read_quickly(read)
-        else:
-            version, cores = await run_in_threadpool(read_slowly, read)
+        version, cores = await graph.cores(vertices)
         return json_answer({"version": version, "cores": dict(zip(vertices, cores, strict=True))})
 
     @router.get("/v1/core", response_model=schemas.Cores, openapi_extra=schemas.VERTEX_PARAMETER)
@@ -58,11 +45,12 @@ def create_router(graph: SharedGraph, limits: Limits) -> APIRouter:
         return await cores_answer(await run_in_threadpool(_listed_vertices, body, limits))
 
     @router.get("/v1/truss", response_model=schemas.Truss)
-    async def truss(request: Request, u: str, v: str) -> Response:
+    def truss(request: Request, u: str, v: str) -> Response:
         """The truss number of the edge u-v. Needs --truss."""
         graph.require("truss")
         u, v = (query_vertices(request, limits, end)[-1] for end in "uv")
-        version, number = await graph.read_quickly(lambda engine: (engine.version, engine.truss_of(u, v)))
+        with graph.hold() as engine:
+            version, number = engine.version, engine.truss_of(u, v)
         return json_answer({"version": version, "truss": number})
 
     @router.get("/v1/shells", response_model=schemas.Shells)
@@ -100,10 +88,6 @@ def create_router(graph: SharedGraph, limits: Limits) -> APIRouter:
         return StreamingResponse(chunks, headers=headers, media_type=_MEDIA_TYPES[format])
 
     return router
-
-
-def _read_cores(vertices: list[str], engine: "Engine") -> tuple[int, list[int]]:
-    return engine.version, engine.cores_of(vertices)
 
 
 def _listed_vertices(body: bytes, limits: Limits) -> list[str]:

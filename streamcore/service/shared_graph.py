@@ -2,15 +2,15 @@
 
 import asyncio
 import threading
-from collections import deque
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, NamedTuple
 
 from streamcore.community import Kind
 from streamcore.errors import InputError
 from streamcore.plugins import Snapshot
 from streamcore.service.answers import Refusal
+from streamcore.vertices import Vertex
 
 if TYPE_CHECKING:
     from streamcore.events import EventBatch
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from streamcore.graph.live import LiveGraph
     from streamcore.service.nucleus_refresh import NucleusRefresher
 
-Answer = TypeVar("Answer")
+_QUICK_VERTICES = 100
 
 
 class Summary(NamedTuple):
@@ -47,8 +47,6 @@ class SharedGraph:
         self.nuclei: NucleusRefresher | None = None
         self._lock = threading.Lock()
         self._next_in_line = threading.Lock()
-        self._quick_reads: deque[tuple[Callable[[Engine], Any], asyncio.Future[Any]]] = deque()
-        self._loop: asyncio.AbstractEventLoop | None = None
         self._damaged = False
 
     def open(self, live: "LiveGraph") -> None:
@@ -65,7 +63,7 @@ class SharedGraph:
         try:
             yield self._engine()
         finally:
-            self._release()
+            self._lock.release()
 
     @contextmanager
     def index(self, kind: Kind) -> Iterator["CommunityIndex"]:
@@ -81,22 +79,15 @@ class SharedGraph:
         if kind not in self.kinds:
             raise InputError(f"this daemon keeps no {kind} numbers: start it with --{kind} (graph.{kind})")
 
-    async def read_quickly(self, read: Callable[["Engine"], Answer]) -> Answer:
-        """Run a read of a few microseconds from the event loop, which must never wait for the lock.
-
-        If the lock is taken, its holder runs the read before it lets go. That costs no thread switch, and
-        the read waits for one batch at most.
-        """
-        if self._lock.acquire(blocking=False):
-            try:
-                return read(self._engine())
-            finally:
-                self._release()
-        self._loop = asyncio.get_running_loop()
-        answer: asyncio.Future[Answer] = self._loop.create_future()
-        self._quick_reads.append((read, answer))
-        self._serve_if_free()
-        return await answer
+    async def cores(self, vertices: Sequence[Vertex]) -> tuple[int, list[int]]:
+        """For the event loop. The engine answers from its last whole version, even while a batch is applied."""
+        engine = self._engine()
+        if len(vertices) <= _QUICK_VERTICES and (answer := engine.read_cores(vertices, wait=0)):
+            return answer
+        # Not the routes' threads, which may all be waiting for the lock.
+        answer = await asyncio.to_thread(engine.read_cores, vertices)
+        assert answer is not None
+        return answer
 
     def snapshot(self) -> Snapshot:
         """Everything that a sink mirrors. The lock is held only to copy."""
@@ -141,28 +132,3 @@ class SharedGraph:
         if self._damaged:
             raise Refusal(503, "a batch failed half-way and the daemon is stopping: see its log")
         return self.live.engine
-
-    def _serve_if_free(self) -> None:
-        if self._lock.acquire(blocking=False):
-            self._release()
-
-    def _release(self) -> None:
-        # Only the reads that wait now, so that a flood of queries cannot keep the writer here.
-        results = [self._run(*self._quick_reads.popleft()) for _ in range(len(self._quick_reads))]
-        self._lock.release()
-        if (results or self._quick_reads) and self._loop is not None:
-            with suppress(RuntimeError):  # the loop has closed
-                self._loop.call_soon_threadsafe(self._deliver, results)
-
-    def _run(self, read: Callable[["Engine"], Any], answer: asyncio.Future[Any]) -> tuple[Any, ...]:
-        try:
-            return answer, answer.set_result, read(self._engine())
-        except Exception as error:
-            return answer, answer.set_exception, error
-
-    def _deliver(self, results: list[tuple[Any, ...]]) -> None:
-        for answer, settle, outcome in results:
-            if not answer.cancelled():
-                settle(outcome)
-        if self._quick_reads:
-            self._serve_if_free()

@@ -1,5 +1,6 @@
 """A failure at each step of the commit order, with the real graph and the real store."""
 
+import asyncio
 import threading
 import time
 from contextlib import suppress
@@ -109,6 +110,8 @@ def test_a_half_applied_batch_is_never_shown(make, monkeypatch):
         parts.writer.commit_next()
     with pytest.raises(Refusal, match="half-way"), parts.graph.hold():
         pass
+    with pytest.raises(Refusal, match="half-way"):
+        asyncio.run(parts.graph.cores([1]))
 
 
 def test_screening_refuses_a_whole_request_and_only_the_bad_events_of_a_source(make, caplog):

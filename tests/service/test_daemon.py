@@ -62,23 +62,21 @@ def test_alive_while_compiling_then_ready_once_caught_up_and_from_then_on(monkey
         assert served.get("/-/ready") and served.metric("streamcore_source_up", source="hand") == 0
 
 
-def test_the_event_loop_never_waits_for_the_graph():
+def test_cores_status_and_probes_never_wait_for_the_graphs_lock():
     with running() as served:
         served.client.insert(1, 2)
         answers = []
-        askers = [threading.Thread(target=lambda: answers.append(served.client.core(1))) for _ in range(3)]
+        asker = threading.Thread(target=lambda: answers.append(served.client.shells()))
         with served.daemon.graph.hold():
-            for asker in askers:
-                asker.start()
-            wait_until(lambda: len(served.daemon.graph._quick_reads) == 3)
+            asker.start()
+            assert served.client.core(1) == served.client.cores(range(500))[2] == 1
             assert (
                 served.get("/-/healthy")
                 and served.client.edge_count == served.metric("streamcore_edges") == 1
             )
             assert answers == []
-        for asker in askers:
-            asker.join()
-        assert answers == [1, 1, 1]
+        asker.join()
+        assert answers == [{1: 2}]
 
 
 def test_a_fast_source_waits_and_its_deliveries_are_joined_into_bounded_batches():

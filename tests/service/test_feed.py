@@ -107,7 +107,7 @@ def test_a_position_that_cannot_be_served_is_refused():
             served.client.insert(i, i + 1)
         for request in (
             {"params": {"since": 1}},
-            {"params": {"since": 6}},
+            {"params": {"since": 7}},
             {"headers": {"Last-Event-ID": "0123456789abcdef-5"}},
         ):
             status, reason = refusal(served.http.get("/v1/changes", **request))
