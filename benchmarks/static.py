@@ -54,7 +54,7 @@ def _measure(kind: str, name: str, target: int) -> list[Figure]:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
         peak = process.submit(_peak_bytes, edges, kind).result()
     r, s = ORDERS[kind]
-    estimate = MemoryGuard(r, s, True).estimate(r, len(numbers))
+    estimate = MemoryGuard(r, s, True, int(edges.max()) + 1, len(edges)).estimate(r, len(numbers))
     what = f"({r},{s}) with hierarchy on {Path(name).name.split('.')[0]}"
     return [
         Figure(

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from streamcore.events import INSERT, EventBatch, IdColumn
 from streamcore.graph.edge_ids import EdgeIds
 from streamcore.graph.ledger import edge_columns
-from streamcore.graph.simple_graph import SimpleGraph, simplify
+from streamcore.graph.simple_graph import SimpleGraph, distinct, simplify
+from streamcore.kernels.lookup import Lookup, add_all, find_all
 from streamcore.vertices import Vertex, canonical, spell
 
 _SPARE_IDS = 4  # integer ids index a table directly if it is at most this many times longer than their list
@@ -94,13 +95,18 @@ def _number(columns: list[NDArray[np.int64]]) -> tuple[NDArray[np.int64], Iterat
     if high - low < _SPARE_IDS * sum(map(len, columns)) and high - low < 2**31:
         table = np.arange(high - low + 1) + low
         return table, ((column - low).astype(np.uint32) for column in columns)
-    encoded = pa.array(np.concatenate(columns)).dictionary_encode()
-    distinct = encoded.dictionary.to_numpy()
-    order = distinct.argsort()
-    rank = np.empty(len(order), np.uint32)
-    rank[order] = np.arange(len(order))
-    positions = rank.take(encoded.indices.to_numpy())
-    return distinct[order], iter(np.split(positions, np.cumsum([len(column) for column in columns[:-1]])))
+    table = distinct(np.concatenate(columns))
+    lookup = Lookup()
+    lookup.keys = np.append(0, table)
+    lookup.reserve(len(lookup.keys))
+    add_all(lookup, np.arange(1, len(lookup.keys), dtype=np.uint32))
+
+    def positions(column: NDArray[np.int64]) -> NDArray[np.uint32]:
+        slots = np.empty(len(column), np.uint32)
+        find_all(lookup, np.require(column, requirements="CW"), slots)
+        return slots - 1
+
+    return table, map(positions, columns)
 
 
 def _replay_edge_ids(ids: pa.Array, graph: SimpleGraph, batches: Iterable[EventBatch]) -> EventBatch:

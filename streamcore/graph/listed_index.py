@@ -60,7 +60,7 @@ class ListedCells:
 
     @cached_property
     def _witnesses(self) -> tuple[Int64s, Slots]:
-        return witnesses(self._forest, self.rows, len(self.vertices))
+        return witnesses(self._forest.cells["node"], self.rows, len(self.vertices))
 
     @cached_property
     def _labels(self) -> dict[Vertex, int]:

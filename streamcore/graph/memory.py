@@ -7,9 +7,9 @@ from pathlib import Path
 from streamcore.errors import StreamcoreError
 
 # Peaks of resident memory, measured and rounded up.
-_BYTES_PER_ROW = 56
+_BYTES_PER_ROW = 64
 _BYTES_PER_CELL = 40
-_BYTES_PER_CELL_VERTEX = 20
+_BYTES_PER_CLIQUE = {1: 48, 2: 44, 3: 56, 4: 72}
 _HIERARCHY_BYTES_PER_CELL = 48
 
 _MOST_SLOTS = 2**32 - 2  # kernels index a cell's vertices with 32 bits
@@ -32,7 +32,8 @@ class TooLargeError(StreamcoreError):
 class MemoryGuard:
     """Compares each stage's estimate with the memory that was free when the run began."""
 
-    def __init__(self, r: int, s: int, hierarchy: bool) -> None:
+    def __init__(self, r: int, s: int, hierarchy: bool, vertices: int = 0, edges: int = 0) -> None:
+        self._vertices, self._edges = vertices, edges
         self._orders, self._hierarchy = (r, s), hierarchy
         self._available = available_bytes()
 
@@ -49,11 +50,11 @@ class MemoryGuard:
             )
 
     def estimate(self, size: int, count: int) -> int:
-        if size != self._orders[0]:
-            return count * size * _BYTES_PER_CELL_VERTEX
-        return count * (
-            _BYTES_PER_CELL + size * _BYTES_PER_CELL_VERTEX + self._hierarchy * _HIERARCHY_BYTES_PER_CELL
-        )
+        """The bytes for the graph's vertices and edges, and `count` cliques of `size` vertices."""
+        counts = {1: self._vertices, 2: self._edges, size: count}
+        cell = _BYTES_PER_CELL + self._hierarchy * _HIERARCHY_BYTES_PER_CELL
+        cells = counts.get(self._orders[0], 0)
+        return cells * cell + sum(count * _BYTES_PER_CLIQUE[size] for size, count in counts.items())
 
     def _require(self, needed: int, what: str) -> None:
         if needed > self._available:

@@ -55,8 +55,8 @@ class PeeledGraph(NamedTuple):
 
 def peel_graph(graph: SimpleGraph, r: int, s: int, run: Run = PLAIN_RUN) -> PeeledGraph:
     """Raises `TooLargeError`, before it stores the r-cliques, if they will not fit."""
-    run = run._replace(reserve=MemoryGuard(r, s, run.hierarchy).reserve)
     u, v, slots = graph.u, graph.v, graph.vertex_slots
+    run = run._replace(reserve=MemoryGuard(r, s, run.hierarchy, slots - 1, len(u) - 1).reserve)
     run.reserve(2, len(u) - 1)
     if (r, s) == (1, 2):
         links = adjacency(u, v, slots)

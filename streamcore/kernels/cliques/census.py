@@ -74,28 +74,28 @@ def _find_edges(graph: Links, cells: Slots, pairs: Slots, first: int, end: int, 
             edges[cell, pair] = graph.cell[slot]
 
 
-def witnesses(forest: Forest, cells: Slots, vertex_count: int) -> tuple[Int64s, Slots]:
+def witnesses(node: Slots, cells: Slots, vertex_count: int) -> tuple[Int64s, Slots]:
     """For each vertex, one of its cells from every node that owns any: `found[starts[v] : starts[v + 1]]`."""
+    by_node = node.astype(np.int64) << 32 | np.arange(len(node))
+    by_node.sort()
     ends = np.zeros(vertex_count + 1, np.int64)
-    _list_witnesses(forest, cells, ends[1:], np.zeros(0, np.uint32))
+    _list_witnesses(by_node, cells, ends[1:], np.zeros(0, np.uint32))
     starts = np.cumsum(ends)
     found = np.empty(starts[-1], np.uint32)
-    _list_witnesses(forest, cells, starts[:-1].copy(), found)
+    _list_witnesses(by_node, cells, starts[:-1].copy(), found)
     return starts, found
 
 
 @kernel
-def _list_witnesses(forest: Forest, cells: Slots, ends: Int64s, found: Slots) -> None:
+def _list_witnesses(by_node: Int64s, cells: Slots, ends: Int64s, found: Slots) -> None:
     """Without room in `found`, only count them."""
     last_node = np.zeros(len(ends), np.uint32)
-    for node in range(1, forest.node_end):
-        cell = forest.nodes[node].first_cell
-        while cell:
-            for column in range(cells.shape[1]):
-                vertex = cells[cell, column]
-                if last_node[vertex] != node:
-                    last_node[vertex] = node
-                    if len(found):
-                        found[ends[vertex]] = cell
-                    ends[vertex] += 1
-            cell = forest.cells[cell].next
+    for pair in by_node:
+        node, cell = pair >> 32, np.uint32(pair)
+        for column in range(cells.shape[1] if node else 0):
+            vertex = cells[cell, column]
+            if last_node[vertex] != node:
+                last_node[vertex] = node
+                if len(found):
+                    found[ends[vertex]] = cell
+                ends[vertex] += 1
