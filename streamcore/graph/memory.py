@@ -5,6 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from streamcore.errors import StreamcoreError
+from streamcore.kernels.cliques.runs import CLIQUES
 
 # Peaks of resident memory, measured and rounded up.
 _BYTES_PER_ROW = 64
@@ -13,7 +14,6 @@ _BYTES_PER_CLIQUE = {1: 48, 2: 44, 3: 56, 4: 72}
 _HIERARCHY_BYTES_PER_CELL = 48
 
 _MOST_SLOTS = 2**32 - 2  # kernels index a cell's vertices with 32 bits
-_CLIQUES = {1: "vertices", 2: "edges", 3: "triangles", 4: "4-cliques"}
 _CGROUPS = (
     ("memory.max", "memory.current", "memory.stat", "inactive_file"),
     (
@@ -42,7 +42,7 @@ class MemoryGuard:
 
     def reserve(self, size: int, count: int) -> None:
         """`count` cliques of `size` vertices are about to be stored."""
-        what = f"{count:,} {_CLIQUES[size]}"
+        what = f"{count:,} {CLIQUES[size]}"
         self._require(self.estimate(size, count), what)
         if count * size > _MOST_SLOTS:
             raise TooLargeError(

@@ -138,4 +138,6 @@ def _join(parts: list[tuple[Listing, Any]]) -> Listing:
         )
         node_end += int(chosen.sum())
     cells, node, level, parent, vertex_counts, edge_counts = map(np.concatenate, zip(*pieces, strict=True))
-    return Listing(Vertices.named(labels, names), cells, Skeleton(node, level, parent), vertex_counts, edge_counts)
+    return Listing(
+        Vertices.named(labels, names), cells, Skeleton(node, level, parent), vertex_counts, edge_counts
+    )

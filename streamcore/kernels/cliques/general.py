@@ -9,9 +9,11 @@ from streamcore.kernels.cliques.clique_walk import Walk, advance, begin, count_c
 from streamcore.kernels.cliques.links import Links, slot_of
 from streamcore.kernels.cliques.neighbours import adjacency
 from streamcore.kernels.cliques.peel import Peel, Peeling, peel_cells, weaken
-from streamcore.kernels.cliques.runs import Run
+from streamcore.kernels.cliques.runs import CLIQUES, Run
 from streamcore.kernels.jit import Int64s, Slots, kernel, step
 from streamcore.kernels.state import State
+
+_SMALLEST_PIECE = 32  # one cell can lie in millions of cliques
 
 
 def peel_any(u: Slots, v: Slots, vertex_count: int, r: int, s: int, run: Run) -> tuple[Slots, Peeling, Slots]:
@@ -23,10 +25,11 @@ def peel_any(u: Slots, v: Slots, vertex_count: int, r: int, s: int, run: Run) ->
     rows = _list_cliques(graph, r, run)
     support = np.zeros(len(rows), np.int64)
     run.in_pieces(
-        f"counting {s}-cliques",
+        f"counting {CLIQUES[s]}",
         len(rows),
         lambda: new_walk(graph, s - r),
         lambda walk, first, end: _count_extensions(walk, rows.ravel(), r, first, end, False, support),
+        _SMALLEST_PIECE,
     )
     if support.max() > np.iinfo(np.int32).max:
         raise OverflowError(f"a {r}-clique lies in {support.max():,} {s}-cliques")
@@ -51,18 +54,20 @@ def _list_cliques(graph: Links, size: int, run: Run) -> Slots:
         return vertices.reshape(-1, 1)
     counts = np.zeros(count, np.int64)
     run.in_pieces(
-        f"counting {size}-cliques",
+        f"counting {CLIQUES[size]}",
         count,
         lambda: new_walk(graph, size - 1),
         lambda walk, first, end: _count_extensions(walk, vertices, 1, first, end, True, counts),
+        _SMALLEST_PIECE,
     )
     first_row = run.offsets(size, counts)
     rows = np.zeros((counts.sum() + 1, size), np.uint32)
     run.in_pieces(
-        f"listing {size}-cliques",
+        f"listing {CLIQUES[size]}",
         count,
         lambda: new_walk(graph, size - 1),
         lambda walk, first, end: _write_cliques(walk, vertices, first, end, first_row, rows),
+        _SMALLEST_PIECE,
     )
     return rows
 

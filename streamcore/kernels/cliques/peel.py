@@ -21,6 +21,8 @@ from streamcore.kernels.state import State, record
 
 _CELL = record(support=np.int32, weakened_by=np.uint32)
 _SECONDS_PER_PIECE = 0.1
+_FIRST_PIECE = 64  # cells
+_LEAST_PIECES = 128  # or a piece that grew on cheap cells could swallow all the dear ones
 FAR_AHEAD = 6  # cells; time enough for three loads that depend on each other
 
 
@@ -50,14 +52,15 @@ def peel_cells(space: State, support: Int32s, in_use: Slots, run: Run) -> Peelin
     peel = Peel(fnd=fnd, hierarchy=run.hierarchy, level=-1, waiting=in_use, waiting_count=total)
     peel.renew(count, "cells")
     peel.cells["support"] = support
-    piece = 256
+    piece = _FIRST_PIECE
     while True:
         started = time.perf_counter()
         _peel_until(peel, space, min(fnd.peeled + piece, total))
         run.progress("peeling", fnd.peeled, total)
         if fnd.peeled == total:
             return Peeling(fnd.level, fnd.order[:total], finish(fnd) if run.hierarchy else None)
-        piece = 2 * piece if time.perf_counter() - started < _SECONDS_PER_PIECE else piece // 2 + 1
+        was_quick = time.perf_counter() - started < _SECONDS_PER_PIECE
+        piece = min(2 * piece, _FIRST_PIECE + total // _LEAST_PIECES) if was_quick else piece // 2 + 1
 
 
 @kernel

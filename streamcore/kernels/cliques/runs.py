@@ -12,8 +12,10 @@ from streamcore.kernels.jit import Int64s
 
 Scratch = TypeVar("Scratch")
 
+CLIQUES = {1: "vertices", 2: "edges", 3: "triangles", 4: "4-cliques", 5: "5-cliques"}
+
 _PIECES = 64
-_SMALLEST_PIECE = 4096  # items; below this a thread costs more than it saves
+_SMALLEST_PIECE = 4096  # cheap items; below this a thread costs more than it saves
 _MOST_THREADS = 8  # each has scratch arrays as long as the vertex count
 
 
@@ -33,9 +35,10 @@ class Run(NamedTuple):
         total: int,
         new_scratch: Callable[[], Scratch],
         work: Callable[[Scratch, int, int], object],
+        smallest: int = _SMALLEST_PIECE,
     ) -> None:
         """Call `work(scratch, first, end)` over `range(total)`. No two threads hold one scratch at a time."""
-        step = max(_SMALLEST_PIECE, -(-total // _PIECES))
+        step = min(max(smallest, -(-total // _PIECES)), smallest * _PIECES)
         pieces = range(0, total, step)
         threads = max(1, min(self.threads, len(pieces), _usable_cores()))
         idle: SimpleQueue[Scratch] = SimpleQueue()
