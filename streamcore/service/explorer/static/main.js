@@ -77,7 +77,7 @@ async function refreshHierarchy(status, current) {
   byId("census").textContent = counted(communities.length, "community", "communities") + filter;
   showHierarchy(communities);
   if (communities.length < MOST_COMMUNITIES / 100) leastVertices = 0;
-  await (view.community ? community.refreshIfDue() : community.refresh());
+  await community.refresh();
 }
 
 function showKinds() {
@@ -131,6 +131,8 @@ async function poll() {
     showStatus(before);
     showFeed();
     for (const panel of panels) panel.refreshIfDue();
+    // Otherwise it follows the hierarchy.
+    if (problems.has(community)) community.refreshIfDue();
   } catch (error) {
     showState("Offline");
     report("status", explain(error));
