@@ -72,7 +72,7 @@ def _locality(edges: np.ndarray) -> list[Figure]:
         )
         for what, mean, total in [
             ("vertices moved or scanned", cells, graph.vertex_count),
-            ("adjacency entries read", entries, 2 * graph.edge_count),
+            ("adjacency entries read, plus 16 for each scan", entries, 2 * graph.edge_count),
         ]
     ]
 

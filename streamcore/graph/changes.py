@@ -41,7 +41,7 @@ class BatchStats(NamedTuple):
     dirty_cells: int
     """Vertices and edges that the repair of the hierarchies moved or scanned."""
     repair_work: int
-    """Adjacency entries that it read."""
+    """Its cost, in adjacency entries read."""
     communities: dict[tuple[Kind, Happening], int]
     seconds: dict[str, float]
 

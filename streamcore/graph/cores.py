@@ -28,9 +28,11 @@ ALGORITHMS: dict[str, Callable[[Dirt], Any]] = {
 }
 
 # A fresh peel with its hierarchy takes as long as upkeep takes to read this many adjacency entries.
-_PEEL_WORK_PER_EDGE = 4
-_PEEL_WORK_PER_VERTEX = 16
+_PEEL_WORK_PER_EDGE = 3
+_PEEL_WORK_PER_VERTEX = 6
 _PEEL_WORK_FIXED = 50_000
+
+_LARGE_BATCH = 1000  # events; enough that one batch's cost predicts the next one's
 
 
 class Cores:
@@ -43,6 +45,9 @@ class Cores:
         self._space = VertexSpace(graph=self.graph)
         self._algorithm = ALGORITHMS[algorithm](self.hierarchy.dirt)
         self._progress = Progress()
+        self._overruns = self._overrun_events = (
+            0  # batches in a row that ended in a peel, and the last one's size
+        )
         self._edge_capacity = 0
         self.published = np.zeros(0, np.int32)
         """Core numbers by slot, which stand still while a batch is worked out."""
@@ -75,17 +80,26 @@ class Cores:
         """Sets `effect` to each event's op, or to 0 where it changed nothing, and counts the former."""
         started = perf_counter()
         space, algorithm, hierarchy, progress = self._space, self._algorithm, self.hierarchy, self._progress
-        space.work = progress.done = 0
         space.budget = self.budget()
+        space.work = space.budget + 1 if self._overrun_is_likely(len(op)) else 0
+        progress.done = 0
+        outcome = None
         while not update_cores(space, algorithm, hierarchy.dirt, ends, op, effect, progress):
             if progress.done == len(op):
-                return progress.applied, self._peel(started)
+                break
             self.graph.make_room()
-        settled, upkeep_work = perf_counter(), space.work
-        outcome = hierarchy.repair(space, algorithm.level)
+        else:
+            settled, upkeep_work = perf_counter(), space.work
+            outcome = hierarchy.repair(space, algorithm.level)
         if outcome is None:
+            self._overruns, self._overrun_events = self._overruns + 1, len(op)
             return progress.applied, self._peel(started)
+        self._overruns = 0
         return progress.applied, self._delta(outcome, space.work - upkeep_work, started, settled)
+
+    def _overrun_is_likely(self, events: int) -> bool:
+        """While large batches keep ending in a peel, as when catching up, only every eighth tries upkeep first."""
+        return self._overruns % 8 > 1 and events >= max(_LARGE_BATCH, self._overrun_events // 2)
 
     def load(self, ends: Slots) -> Delta:
         """Insert into a graph without edges."""

@@ -10,21 +10,22 @@ an edge, or a triangle. A link's *partners* are its cells but the one it is seen
 - `scan_part(space, cell, level, floor, cursor) -> (count, cursor)`, which finds some of the links from `floor` up.
   A cursor of 0 starts and ends the cell.
 - `expect(space, cell)`, which prefetches for a scan that is to come.
-- `work`, the entries read in this batch, and `budget`, the number at which a fresh peel is cheaper.
+- `work`, the cost of this batch so far in entries read, and `budget`, the number at which a fresh peel is cheaper.
 
 Which class a link falls in cannot be predicted, so a scan writes it to every list and moves only one counter.
 """
 
 from typing import Any
 
-from streamcore.kernels.adjacency import Adjacency, prefetch_neighbours
-from streamcore.kernels.jit import Int32s, Slots, step
+from streamcore.kernels.adjacency import Adjacency, neighbours, prefetch_neighbours
+from streamcore.kernels.jit import Int32s, Slots, array_step, step
 from streamcore.kernels.machine import prefetch
 from streamcore.kernels.state import State
 
 CellSpace = Any
 UNLIMITED = 1 << 30
 
+_WORK_PER_VISIT = 16  # reaching a vertex costs as much as reading this many of its neighbours
 _STRIDE = 16  # entries in one part of a scan: a cache line
 
 
@@ -41,6 +42,13 @@ def prefetch_partners(space: CellSpace, count: int, by_cell: Any) -> None:
         prefetch(by_cell, space.found[position])
 
 
+@array_step
+def visit(space: "VertexSpace", v: int) -> Slots:
+    """v's neighbours, charged to the batch."""
+    space.work += space.graph.blocks[v].degree + _WORK_PER_VISIT
+    return neighbours(space.graph, v)
+
+
 @step
 def _sort_neighbours(
     space: "VertexSpace", start: int, stop: int, level: Int32s, floor: int, ceiling: int
@@ -53,7 +61,7 @@ def _sort_neighbours(
         found[reached - above] = higher[above] = w
         reached += w_level >= floor
         above += w_level > ceiling
-    space.work += stop - start + 1
+    space.work += stop - start + _WORK_PER_VISIT
     return reached - above, above
 
 
@@ -102,4 +110,4 @@ class VertexSpace(State):
     expect = staticmethod(_expect)
 
     def reserve(self, vertex_capacity: int) -> None:
-        self.renew(vertex_capacity + 1, "found", "higher")
+        self.scratch(vertex_capacity + 1, "found", "higher")

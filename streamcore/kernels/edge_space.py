@@ -132,4 +132,4 @@ class EdgeSpace(State):
 
     def reserve(self, vertex_capacity: int) -> None:
         self.grow(vertex_capacity, "marks")
-        self.renew(2 * vertex_capacity + 2, "found", "higher")
+        self.scratch(2 * vertex_capacity + 2, "found", "higher")

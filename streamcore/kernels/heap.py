@@ -15,7 +15,7 @@ class Heap(State):
     entries: Annotated[Any, _ENTRY]
 
     def reset(self, capacity: int) -> None:
-        self.renew(capacity, "entries")
+        self.scratch(capacity, "entries")
         self.size = 0
 
 

@@ -77,12 +77,17 @@ class State:
                 setattr(self, name, new)
 
     def renew(self, length: int, *names: str) -> None:
-        """Replace the named arrays with zeros. Pages that no kernel writes take no memory."""
+        """Replace the named arrays with zeros."""
         for name in names:
             setattr(self, name, _zeros(length, getattr(self, name).dtype))
 
+    def scratch(self, length: int, *names: str) -> None:
+        """`renew` arrays that are sized for the worst case: only the small pages that get written take memory."""
+        for name in names:
+            setattr(self, name, _zeros(length, getattr(self, name).dtype, huge_pages=False))
 
-def _zeros(length: int, dtype: np.dtype[Any]) -> Any:
+
+def _zeros(length: int, dtype: np.dtype[Any], huge_pages: bool = True) -> Any:
     """Large arrays are mapped, because malloc would clear recycled pages at once, and keep freed ones."""
     size = length * dtype.itemsize
     if size < _LEAST_MAPPED:
@@ -91,7 +96,7 @@ def _zeros(length: int, dtype: np.dtype[Any]) -> Any:
         pages = mmap.mmap(-1, size, access=mmap.ACCESS_COPY)
     except OSError as error:
         raise MemoryError(f"cannot map {size:,} bytes: {error.strerror}") from None
-    if size >= 2 * _HUGE_PAGE:
+    if huge_pages and size >= 2 * _HUGE_PAGE:
         with suppress(AttributeError, OSError):  # only Linux has them, and only a gain is lost
             pages.madvise(mmap.MADV_HUGEPAGE)
     return np.frombuffer(pages, dtype)

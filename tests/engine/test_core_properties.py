@@ -68,8 +68,7 @@ def test_the_clustered_streams_hold_every_kind_of_event(algorithm):
 @given(seeds)
 def test_a_large_graph_is_repaired_locally(algorithm, seed):
     rng = random.Random(seed)
-    model = nx.powerlaw_cluster_graph(1500, 6, 0.5, seed)
-    model.remove_edges_from(rng.sample(sorted(model.edges), 3500))
+    model = nx.gaussian_random_partition_graph(1500, 15, 2, 0.5, 0.0004, seed=seed)
     model.remove_nodes_from(list(nx.isolates(model)))
     graph = StreamGraph.from_edges(model, algorithm=algorithm)
     for _ in range(8):

@@ -22,8 +22,8 @@ class Dirt(State):
     link_count: int  # more than fit means that the repair cannot be local
 
     def reset(self, cell_capacity: int, link_capacity: int) -> None:
-        self.renew(cell_capacity, "cells", "old_level", "is_marked")
-        self.renew(link_capacity, "links")
+        self.scratch(cell_capacity, "cells", "old_level", "is_marked")
+        self.scratch(link_capacity, "links")
         self.cell_count = self.link_count = 0
 
 

@@ -71,7 +71,7 @@ class Forest(State):
 
     def reserve_nodes(self, capacity: int) -> None:
         self.grow(capacity, "nodes", used=self.node_end)
-        self.renew(capacity, "touched")
+        self.scratch(capacity, "touched")
         self.by_level.reset(capacity + 1)
         self.by_id.reserve(capacity)
         self.nodes["touched"][0] = True  # keeps it out of the list
@@ -79,7 +79,7 @@ class Forest(State):
     def clear(self, node_capacity: int) -> None:
         """Drop all nodes, but not `by_id`: the lineage takes the old ids out as it hands them on."""
         self.renew(len(self.cells), "cells")
-        self.renew(len(self.shell_sizes), "shell_sizes")
+        self.scratch(len(self.shell_sizes), "shell_sizes")
         self.renew(0, "nodes")
         self.node_end = 1
         self.free_node = self.touched_count = self.top_level = 0

@@ -44,7 +44,7 @@ class Roles(State):
 
     def reset(self, nodes: Any) -> None:
         self.nodes = nodes
-        self.renew(len(nodes), "roles", "involved")
+        self.scratch(len(nodes), "roles", "involved")
         self.count = 0
 
 
@@ -62,8 +62,8 @@ class Lineage(State):
     def reset(self, old_nodes: Any, forest: Forest) -> None:
         self.old.reset(old_nodes)
         self.new.reset(forest.nodes)
-        self.renew(2 * (len(forest.cells) + len(forest.nodes)), "flows")
-        self.renew(len(old_nodes) + len(forest.nodes), "events")
+        self.scratch(2 * (len(forest.cells) + len(forest.nodes)), "flows")
+        self.scratch(len(old_nodes) + len(forest.nodes), "events")
         self.flow_count = 0
 
 

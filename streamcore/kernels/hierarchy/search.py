@@ -55,12 +55,12 @@ class Search(State):
         super().__init__(near=Side(closed=Heap()), far=Side(closed=Heap()))
 
     def reset(self, cell_capacity: int, node_capacity: int, pair_capacity: int) -> None:
-        self.renew(cell_capacity, "cell_stamps")
-        self.renew(node_capacity, "node_stamps")
-        self.renew(2 * pair_capacity + 1, "groups")
+        self.grow(cell_capacity, "cell_stamps", used=0)
+        self.scratch(node_capacity, "node_stamps")
+        self.scratch(2 * pair_capacity + 1, "groups")
         for side in (self.near, self.far):
-            side.renew(cell_capacity, "cells")
-            side.renew(node_capacity, "tops")
+            side.scratch(cell_capacity, "cells")
+            side.scratch(node_capacity, "tops")
             side.closed.reset(node_capacity)
 
 

@@ -24,8 +24,8 @@ class Pairs(State):
     overflowed: int
 
     def reset(self, level_capacity: int, capacity: int) -> None:
-        self.renew(capacity, "pairs")
-        self.renew(level_capacity, "first")
+        self.scratch(capacity, "pairs")
+        self.scratch(level_capacity, "first")
         self.end = 1
         self.free = self.highest = self.overflowed = 0
 
@@ -40,9 +40,10 @@ class Sweep(State):
     origin: Slots  # by cell: 1 + the node it had before the batch, if it is in `moved`
 
     def reset(self) -> None:
-        self.renew(len(self.forest.nodes), "shortcuts")
-        self.lines.renew(len(self.forest.nodes), "nodes")
-        self.renew(len(self.forest.cells), "moved", "origin")
+        self.scratch(len(self.forest.nodes), "shortcuts")
+        self.lines.scratch(len(self.forest.nodes), "nodes")
+        self.scratch(len(self.forest.cells), "moved")
+        self.renew(len(self.forest.cells), "origin")
         self.moved_count = 0
 
 

@@ -44,7 +44,7 @@ class Order(State):
 
     def reserve(self, capacity: int) -> None:
         self.grow(capacity, "level", "counts")
-        self.renew(capacity, "weak", "overfull")
+        self.scratch(capacity, "weak", "overfull")
         self.list.grow(capacity, "places")
         self.list.grow(capacity + 1, "first", "last", used=int(self.level.max()) + 1)
 
@@ -52,7 +52,7 @@ class Order(State):
         """Take over the result of a fresh peel. The caller fills in the counts."""
         self.renew(len(self.counts), "level", "counts")
         self.level[: len(level)] = level
-        self.list.renew(len(self.list.first), "first", "last")
+        self.list.scratch(len(self.list.first), "first", "last")
         self.weak_count = self.overfull_count = self.list.worn_out = 0
         _append_all(self, peeled)
 

@@ -45,8 +45,8 @@ class Promotion(State):
     def reset(self, cell_capacity: int, link_capacity: int) -> None:
         self.by_level.reset(2 * cell_capacity)
         self.by_label.reset(cell_capacity)
-        self.renew(_WIDTH * link_capacity, "entries")
-        self.renew(cell_capacity, "candidates", "evicted", "anchors")
+        self.scratch(_WIDTH * link_capacity, "entries")
+        self.scratch(cell_capacity, "candidates", "evicted", "anchors")
 
     def clear(self) -> None:
         """Drop a search that was given up, and the memory that it touched."""

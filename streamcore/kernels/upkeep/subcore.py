@@ -6,8 +6,7 @@ insertion PureCore leaves out vertices with at most K neighbours of core number 
 Neither keeps anything between events but the core numbers.
 """
 
-from streamcore.kernels.adjacency import neighbours
-from streamcore.kernels.cell_space import VertexSpace
+from streamcore.kernels.cell_space import VertexSpace, visit
 from streamcore.kernels.core_peel import CorePeel
 from streamcore.kernels.hierarchy.dirt import Dirt, mark_cell
 from streamcore.kernels.jit import Int8s, Int32s, Slots, step
@@ -23,6 +22,8 @@ def _edge_changed(search: "Subcore", space: VertexSpace, u: int, v: int, sign: i
     k = min(level[u], level[v])
     needed = k + 1 if sign > 0 else k
     _collect(search, space, u, v, k, needed if search.is_pure and sign > 0 else 0)
+    if space.work > space.budget:
+        return
     _peel(search, space, needed)
     for position in range(search.seen_count):
         w = search.seen[position]
@@ -41,25 +42,23 @@ def _collect(search: "Subcore", space: VertexSpace, u: int, v: int, k: int, leas
         if level[root] == k:
             _see(search, space, root, least_support)
     head = 0
-    while head < search.seen_count:
+    while head < search.seen_count and space.work <= space.budget:
         member = search.seen[head]
         head += 1
         if search.stage[member] == _MEMBER:
             search.degree[member] = 0
-            for w in neighbours(space.graph, member):
+            for w in visit(space, member):
                 if level[w] == k and search.stage[w] == _UNSEEN:
                     _see(search, space, w, least_support)
                 search.degree[member] += level[w] > k or search.stage[w] == _MEMBER
-            space.work += space.graph.blocks[member].degree
 
 
 @step
 def _see(search: "Subcore", space: VertexSpace, v: int, least_support: int) -> None:
     support = 0
     if least_support:
-        for w in neighbours(space.graph, v):
+        for w in visit(space, v):
             support += search.level[w] >= search.level[v]
-        space.work += space.graph.blocks[v].degree
     search.stage[v] = _MEMBER if support >= least_support else _LEFT_OUT
     search.seen[search.seen_count] = v
     search.seen_count += 1
@@ -78,14 +77,13 @@ def _peel(search: "Subcore", space: VertexSpace, needed: int) -> None:
     while count:
         count -= 1
         v = search.peeling[count]
-        for w in neighbours(space.graph, v):
+        for w in visit(space, v):
             if search.stage[w] == _MEMBER:
                 search.degree[w] -= 1
                 if search.degree[w] < needed:
                     search.stage[w] = _PEELED
                     search.peeling[count] = w
                     count += 1
-        space.work += space.graph.blocks[v].degree
 
 
 class Subcore(State):
@@ -108,3 +106,4 @@ class Subcore(State):
 
     def restart(self, space: VertexSpace, peel: CorePeel, support: Int32s) -> None:
         self.level[: len(peel.level)] = peel.level
+        self.stage[:] = _UNSEEN

@@ -9,8 +9,7 @@ An insertion searches depth-first through vertices whose pcd exceeds K, and evic
 depends on it, as soon as it cannot rise. A deletion cascades through vertices whose mcd falls below K.
 """
 
-from streamcore.kernels.adjacency import neighbours
-from streamcore.kernels.cell_space import VertexSpace
+from streamcore.kernels.cell_space import VertexSpace, visit
 from streamcore.kernels.core_peel import CorePeel
 from streamcore.kernels.hierarchy.dirt import Dirt, mark_cell
 from streamcore.kernels.jit import Int8s, Int32s, Slots, kernel, step
@@ -47,9 +46,8 @@ def _add_mcd(search: "Traversal", space: VertexSpace, v: int, sign: int) -> None
     k = search.level[v]
     search.mcd[v] += sign
     if search.mcd[v] == (k + 1 if sign > 0 else k):
-        for w in neighbours(space.graph, v):
+        for w in visit(space, v):
             search.pcd[w] += sign * (search.level[w] == k)
-        space.work += space.graph.blocks[v].degree
 
 
 @step
@@ -57,25 +55,24 @@ def _shift(search: "Traversal", space: VertexSpace, v: int, sign: int) -> None:
     """Change v's core number by one, and the counts that depend on it."""
     level = search.level
     upper = level[v] + (sign > 0)
-    for w in neighbours(space.graph, v):
+    for w in visit(space, v):
         search.pcd[w] -= _could_rise_with(search, v, w)
     level[v] += sign
     search.mcd[v] = 0
-    for w in neighbours(space.graph, v):
+    for w in visit(space, v):
         search.mcd[v] += level[w] >= level[v]
-    for w in neighbours(space.graph, v):
+    for w in visit(space, v):
         search.pcd[w] += _could_rise_with(search, v, w)
         if level[w] == upper:
             _add_mcd(search, space, w, sign)
     _count_pcd(search, space, v)
-    space.work += 4 * space.graph.blocks[v].degree
     mark_cell(search.dirt, v)
 
 
 @step
 def _count_pcd(search: "Traversal", space: VertexSpace, v: int) -> None:
     search.pcd[v] = 0
-    for w in neighbours(space.graph, v):
+    for w in visit(space, v):
         search.pcd[v] += _could_rise_with(search, w, v)
 
 
@@ -89,7 +86,7 @@ def _promote_from(search: "Traversal", space: VertexSpace, root: int) -> None:
     search.stage[root] = _VISITED
     search.stack[0] = root
     depth = 1
-    while depth:
+    while depth and space.work <= space.budget:
         depth -= 1
         v = search.stack[depth]
         if search.stage[v] == _EVICTED:
@@ -97,16 +94,15 @@ def _promote_from(search: "Traversal", space: VertexSpace, root: int) -> None:
         if search.hopes[v] <= k:
             _evict(search, space, v, k)
             continue
-        for w in neighbours(space.graph, v):
+        for w in visit(space, v):
             if search.level[w] == k and search.mcd[w] > k and search.stage[w] < _VISITED:
                 _see(search, w)
                 search.stage[w] = _VISITED
                 search.stack[depth] = w
                 depth += 1
-        space.work += space.graph.blocks[v].degree
     for position in range(search.seen_count):
         v = search.seen[position]
-        if search.stage[v] == _VISITED:
+        if search.stage[v] == _VISITED and space.work <= space.budget:
             _shift(search, space, v, 1)
         search.stage[v] = _UNSEEN
 
@@ -128,7 +124,7 @@ def _evict(search: "Traversal", space: VertexSpace, first: int, k: int) -> None:
     while count:
         count -= 1
         v = search.evicting[count]
-        for w in neighbours(space.graph, v):
+        for w in visit(space, v):
             if search.level[w] == k:
                 _see(search, w)
                 search.hopes[w] -= 1
@@ -136,7 +132,6 @@ def _evict(search: "Traversal", space: VertexSpace, first: int, k: int) -> None:
                     search.stage[w] = _EVICTED
                     search.evicting[count] = w
                     count += 1
-        space.work += space.graph.blocks[v].degree
 
 
 @step
@@ -144,11 +139,11 @@ def _demote_from(search: "Traversal", space: VertexSpace, root: int) -> None:
     k = search.level[root]
     search.stack[0] = root
     depth = 1 if search.mcd[root] < k else 0
-    while depth:
+    while depth and space.work <= space.budget:
         depth -= 1
         v = search.stack[depth]
         _shift(search, space, v, -1)
-        for w in neighbours(space.graph, v):
+        for w in visit(space, v):
             if search.level[w] == k and search.mcd[w] == k - 1:
                 search.stack[depth] = w
                 depth += 1
@@ -182,5 +177,6 @@ class Traversal(State):
 
     def restart(self, space: VertexSpace, peel: CorePeel, support: Int32s) -> None:
         self.level[: len(peel.level)] = peel.level
+        self.stage[:] = _UNSEEN
         self.mcd[: len(support)] = support
         _count_all_pcd(self, space, len(support))
