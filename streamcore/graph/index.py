@@ -79,7 +79,7 @@ class CommunityIndex:
         self.forest = forest
         self.cells_read = 0
         """How many members have been listed or counted."""
-        self._cells = cells
+        self.cells = cells
         self._visits = Visits()
 
     def hierarchy(self, min_k: int = 0, min_vertices: int = 0) -> CommunityTable:
@@ -96,7 +96,7 @@ class CommunityIndex:
     def search(self, vertices: Iterable[Any], k: int | str = "max") -> list[Community]:
         """The communities that hold all of `vertices`, by k and id."""
         level = self._level(k)
-        runs = list(map(self._cells.cells_at, vertices))
+        runs = list(map(self.cells.cells_at, vertices))
         if not runs:
             raise InputError("a community query needs at least one vertex")
         forest, visits = self.forest, self._visits
@@ -112,21 +112,15 @@ class CommunityIndex:
 
     def members(self, id: int) -> Vertices:
         """In an order that depends on the ids alone: integers ascend."""
-        vertices = self._cells.vertices_of(self._list_cells(self._node(id)))
+        vertices = self.cells.vertices_of(self._list_cells(self._node(id)))
         return vertices[np.argsort(vertices.labels)]
 
     def member_edges(self, id: int) -> tuple[Vertices, Vertices]:
+        """In no particular order: sorting millions of edges would hold up the writer."""
         node = self._node(id)
-        ends = self._cells.edges_of(self._list_cells(node), self._community(node).edge_count)
+        ends = self.cells.edges_of(self._list_cells(node), self._community(node).edge_count)
         first = np.arange(0, len(ends), 2) + (ends.labels[0::2] > ends.labels[1::2])
-        first = first[np.lexsort((ends.labels[first ^ 1], ends.labels[first]))]
         return ends[first], ends[first ^ 1]
-
-    def revisions(self, k: int) -> dict[int, int]:
-        """For each community at level k, a number that stays the same for as long as no batch touches it."""
-        nodes, level = self.forest.nodes[: self.forest.node_end], self._level(k)
-        tops = nodes[(nodes["level"] >= level) & (nodes["level"][nodes["parent"]] < level)]
-        return dict(zip(tops["id"].tolist(), tops["revision"].tolist(), strict=True))
 
     def _level(self, k: Any) -> int:
         if k == "max" or k == "any":
@@ -184,8 +178,8 @@ class CommunityIndex:
         self.cells_read += int(nodes["cells"][roots].sum())
         path = np.empty(2 * forest.top_level, np.uint32)
         for name, parts in (
-            ("vertex_count", self._cells.vertex_parts()),
-            ("edge_count", self._cells.edge_parts()),
+            ("vertex_count", self.cells.vertex_parts()),
+            ("edge_count", self.cells.edge_parts()),
         ):
             if parts is not None:
                 last_seen = np.zeros(parts.count, np.uint32)

@@ -63,7 +63,7 @@ class Nuclei:
             forest,
             forest.revision,
             nodes["id"][top[(top != 0) & ~changed]],
-            trusses._cells.edges_of(cells.astype(np.uint32), len(cells)),
+            trusses.cells.edges_of(cells.astype(np.uint32), len(cells)),
             nodes["id"][top].take(forest.cells["node"][cells]),
         )
 

@@ -12,7 +12,7 @@ from streamcore.graph import arguments
 from streamcore.graph.analytics import Analytics, Anomaly, Spreader
 from streamcore.graph.changes import Changes, sorted_pairs
 from streamcore.graph.live import LiveGraph
-from streamcore.vertices import Vertex
+from streamcore.vertices import Vertex, sort_key
 
 
 class StreamGraph:
@@ -150,8 +150,9 @@ class StreamGraph:
         return self._engine.index(_kind_of(community)).members(community.id).sorted()
 
     def member_edges(self, community: Community) -> list[tuple[Vertex, Vertex]]:
-        """The edges that the community has now, each with its lesser end first."""
-        return sorted_pairs(*self._engine.index(_kind_of(community)).member_edges(community.id))
+        """The edges that the community has now, sorted, each with its lesser end first."""
+        pairs = sorted_pairs(*self._engine.index(_kind_of(community)).member_edges(community.id))
+        return sorted(pairs, key=lambda edge: (sort_key(edge[0]), sort_key(edge[1])))
 
     def anomalies(self, limit: int = 10) -> list[Anomaly]:
         """The vertices whose ranks by degree and by core number differ most."""
