@@ -35,7 +35,7 @@ class Engine:
         if algorithm not in ALGORITHMS:
             raise InputError(f"there is no algorithm {algorithm!r}: choose one of {', '.join(ALGORITHMS)}")
         self.algorithm, self.truss = algorithm, bool(truss)
-        self.version = 0
+        self.version: int = 0
         self._publishing = Lock()  # held while slots or published core numbers change
         self._on_demand = OnDemand()
         self._start_empty()
@@ -91,7 +91,7 @@ class Engine:
             raise
         return self._apply(labels, op)
 
-    def apply_one(self, u: Vertex, v: Vertex, op: int) -> Changes:
+    def apply_one(self, u: Any, v: Any, op: int) -> Changes:
         assign = self._vertices.labels.assign_one
         try:
             labels = np.array((assign(u), assign(v)), np.int64)
