@@ -35,7 +35,7 @@ class Engine:
         if algorithm not in ALGORITHMS:
             raise InputError(f"there is no algorithm {algorithm!r}: choose one of {', '.join(ALGORITHMS)}")
         self.algorithm, self.truss = algorithm, bool(truss)
-        self.version: int = 0
+        self.version = 0
         self._publishing = Lock()  # held while slots or published core numbers change
         self._on_demand = OnDemand()
         self._start_empty()
@@ -107,7 +107,7 @@ class Engine:
         truss_delta = None
         if len(op) >= _LEAST_BULK_LOAD and not graph.edge_count and op.min() == INSERT:
             core_delta = cores.load(ends)
-            applied = graph.edge_count
+            applied: int = graph.edge_count
             if trusses is not None:
                 truss_delta = trusses.load(cores.edges_among(cores.live_slots(), applied))
         else:
