@@ -103,7 +103,7 @@ def _number(columns: list[NDArray[np.int64]]) -> tuple[NDArray[np.int64], Iterat
 
     def positions(column: NDArray[np.int64]) -> NDArray[np.uint32]:
         slots = np.empty(len(column), np.uint32)
-        find_all(lookup, np.require(column, requirements="CW"), slots)
+        find_all(lookup, np.require(column, np.int64, ("C", "W")), slots)
         return slots - 1
 
     return table, map(positions, columns)
