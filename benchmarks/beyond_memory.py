@@ -103,7 +103,7 @@ def run(edges: int = EDGES) -> list[Figure]:
 
     def memory(measure: str, peak: int, limit: int) -> Figure:
         detail = f"{peak >> 20:,} MB with --memory {limit >> 20:,}MB"
-        return Figure(measure, peak / limit, "× the budget", at_most=1.25, detail=detail)
+        return Figure(measure, peak / limit, "times the budget", at_most=1.25, detail=detail)
 
     def seconds(measure: str, ours: Run, peer: Run, unit: str, at_most: float | None = None) -> Figure:
         detail = f"{ours.seconds:.1f} s against {peer.seconds:.1f} s"
@@ -114,14 +114,14 @@ def run(edges: int = EDGES) -> list[Figure]:
             "trusses in memory, peak", in_memory.peak / edges, "bytes per edge", detail=f"{edges:,} edges"
         ),
         memory("trusses on disk, peak", on_disk.peak, budget),
-        seconds("trusses on disk, time", on_disk, in_memory, "× in memory", at_most=5),
+        seconds("trusses on disk, time", on_disk, in_memory, "times in memory", at_most=5),
         memory("trusses on disk at a sixteenth, peak", partitioned.peak, budget // 4),
-        seconds("trusses on disk at a sixteenth, time", partitioned, in_memory, "× in memory"),
+        seconds("trusses on disk at a sixteenth, time", partitioned, in_memory, "times in memory"),
         memory(f"top {TOP} of {len(classes)} classes on disk, peak", top.peak, budget),
         seconds(
-            f"top {TOP} of {len(classes)} classes on disk, time", top, on_disk, "× all classes", at_most=1
+            f"top {TOP} of {len(classes)} classes on disk, time", top, on_disk, "times all classes", at_most=1
         ),
         Figure("cores in memory, peak", cores.peak / edges, "bytes per edge", detail=f"{edges:,} edges"),
         memory("cores on disk, peak", cores_on_disk.peak, cores.peak // 4),
-        seconds("cores on disk, time", cores_on_disk, cores, "× in memory"),
+        seconds("cores on disk, time", cores_on_disk, cores, "times in memory"),
     ]

@@ -88,13 +88,13 @@ def test_many_blocks_exchange_changed_estimates_only(spark, tmp_path, monkeypatc
 
     changes, plans = [], []
 
-    def advance(inputs, *arguments, original=fixpoint._advance):
-        plans.append(inputs._jdf.queryExecution().executedPlan())
-        state, changed = original(inputs, *arguments)
+    def save(state, original=fixpoint._save):
+        plans.append(state.select("*")._jdf.queryExecution().executedPlan())
+        saved, changed = original(state)
         changes.append(changed)
-        return state, changed
+        return saved, changed
 
-    monkeypatch.setattr(fixpoint, "_advance", advance)
+    monkeypatch.setattr(fixpoint, "_save", save)
     monkeypatch.setattr(fixpoint, "BLOCK_CLIQUES", 60)
     edges = list(nx.gnm_random_graph(60, 150, seed=3).edges)
     cores = core_numbers(frame_of(spark, edges, tmp_path, ["from.id", "to"]), "from.id", "to")
@@ -105,7 +105,12 @@ def test_many_blocks_exchange_changed_estimates_only(spark, tmp_path, monkeypatc
     shuffled = [
         set(node.schema().fieldNames()) for node in operators(plans[-1]) if node.nodeName() == "Exchange"
     ]
-    assert shuffled == [{"block", "cell", "estimate"}, {"cell", "estimate"}]
+    results, messages, changed = (
+        {"block", "estimates", "changed"},
+        {"block", "cell", "estimate"},
+        {"cell", "estimate"},
+    )
+    assert shuffled == [results, messages, changed], "the graph and the idle blocks must stay where they are"
     assert spark.conf.get("spark.sql.adaptive.enabled") == "true"
 
 

@@ -13,6 +13,7 @@ from streamcore.kernels.jit import Int8s, Int32s, Slots, kernel, step
 from streamcore.kernels.state import State
 
 _NO_LEVEL = 2**31
+_signed: Any = np.int64  # a list's unsigned entries, made to mix with other integers
 
 
 class Piece(State):
@@ -99,7 +100,7 @@ def peel_level(piece: Piece, level: int, outer_too: bool) -> int:
             for edge in range(np.uint64(piece.out_start[u]), np.uint64(piece.out_start[u + 1])):
                 if 0 <= piece.support[edge] <= level - 2:
                     piece.scanned = edge
-                    _stack_up(piece, np.int64(edge), u)
+                    _stack_up(piece, _signed(edge), u)
                     _peel_stack(piece, outer_too)
     for edge in range(piece.size):
         following = min(following, piece.support[edge] + 2 if piece.support[edge] >= 0 else _NO_LEVEL)
@@ -119,11 +120,11 @@ def _peel_stack(piece: Piece, outer_too: bool) -> None:
 def _peel_edge(piece: Piece, uv: int, u: int) -> None:
     """Break its triangles, taking third vertices w above v, between u and v, and below u in turn."""
     start, target, source = piece.out_start, piece.target, piece.source
-    v, unbroken = np.int64(target[uv]), np.int64(piece.support[uv])
+    v, unbroken = _signed(target[uv]), _signed(piece.support[uv])
     piece.support[uv] = -piece.level
     piece.left -= 1
 
-    uw, u_end, vw, v_end = uv + 1, np.int64(start[u + 1]), np.int64(start[v]), np.int64(start[v + 1])
+    uw, u_end, vw, v_end = uv + 1, _signed(start[u + 1]), _signed(start[v]), _signed(start[v + 1])
     while unbroken and uw < u_end and vw < v_end:
         from_u, from_v = target[np.uint64(uw)], target[np.uint64(vw)]
         if from_u == from_v:
@@ -131,7 +132,7 @@ def _peel_edge(piece: Piece, uv: int, u: int) -> None:
         uw += from_u <= from_v
         vw += from_v <= from_u
 
-    uw = np.int64(start[u])
+    uw = _signed(start[u])
     while unbroken and uw < uv:
         if piece.support[np.uint64(uw)] > 0:
             w = target[np.uint64(uw)]
@@ -140,8 +141,8 @@ def _peel_edge(piece: Piece, uv: int, u: int) -> None:
                 unbroken -= _break(piece, uw, u, wv, w)
         uw += 1
 
-    at_u, u_end = np.int64(piece.in_start[u]), np.int64(piece.in_start[u + 1])
-    at_v, v_end = np.int64(piece.in_start[v]), np.int64(piece.in_start[v + 1])
+    at_u, u_end = _signed(piece.in_start[u]), _signed(piece.in_start[u + 1])
+    at_v, v_end = _signed(piece.in_start[v]), _signed(piece.in_start[v + 1])
     lopsided = v_end - at_v > 8 * (u_end - at_u)  # past this, a search is cheaper than a merge
     while unbroken and at_u < u_end and at_v < v_end:
         w, from_v = source[np.uint64(at_u)], source[np.uint64(at_v)]

@@ -6,7 +6,7 @@ from streamcore.kernels.jit import Int32s, Int64s, kernel, step
 
 
 @step
-def _bucket(ids: Int64s, bucket_width: int, vertex: int) -> int:
+def _bucket(ids: Int64s, bucket_width: int, vertex: int) -> np.int64:
     return np.int64((np.uint64(vertex) - np.uint64(ids[0])) // np.uint64(bucket_width))
 
 

@@ -63,13 +63,9 @@ def list_estimates(blocks: pa.Array, estimates: pa.Array) -> pa.Array:
 
 
 def advance(blocks: pa.Array, estimates: pa.Array, messages: pa.Array) -> pa.Array:
-    """One round's `STATE`. Estimates are null in the first round; a block is null without messages."""
+    """One round's `STATE`. In the first round, estimates and messages are null."""
     states, changes = [], []
     for packed, known, received in zip(blocks, estimates, messages, strict=True):
-        if not packed.is_valid:
-            states.append(known.as_py())
-            changes.append(_pairs(np.empty(0, np.int64), np.empty(0, np.int32)))
-            continue
         block = _unpack(packed)
         own = len(block.own)
         if known.is_valid:

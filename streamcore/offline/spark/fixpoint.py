@@ -2,7 +2,7 @@
 
 A cell's estimate starts at its number of cliques. Each clique counts with the least estimate among its other
 cells, and the cell's falls to the h-index of those. A round takes each block to its own fixpoint, which saves
-most rounds, and then shuffles only the estimates that changed, to the blocks that mirror them.
+most rounds, and then sends only the estimates that changed, to the blocks that mirror them.
 """
 
 from collections.abc import Iterator
@@ -49,37 +49,40 @@ def settle(cliques: DataFrame, edge_count: int, progress: Progress | None = None
         mirrors = sql.explode(_udf(blocks.list_mirrors, "array<long>")("packed"))
         routes = kept_by("cell", packed.select("block", mirrors.alias("cell")))
 
-        nothing = sql.lit(None)
-        state, changed = _advance(
-            packed, sql.col("packed"), nothing.cast("binary"), nothing.cast(blocks.PAIRS)
-        )
+        unknown = (sql.lit(None).cast(kind) for kind in ("binary", blocks.PAIRS))
+        state, changed = _save(_advance(packed, *unknown).repartition("block"))
         for rounds in count(1):
             if progress:
                 progress("rounds", rounds, 0)
             if not changed:
                 break
-            state, changed = _round(packed, routes, state)
+            state, changed = _save(_round(packed, routes, state))
 
         listed = _udf(blocks.list_estimates, blocks.PAIRS)("packed", "estimates")
         return checkpoint(_join(packed, state, "block").select(sql.inline(listed)))
 
 
-def _round(packed: DataFrame, routes: DataFrame, state: DataFrame) -> tuple[DataFrame, int]:
-    """Blocks, routes and state stay in their partitions: only changes and messages are shuffled."""
+def _round(packed: DataFrame, routes: DataFrame, state: DataFrame) -> DataFrame:
+    """Blocks, routes and state stay in their partitions, and a block without messages does no work."""
     messages = _join(routes, state.select(sql.inline("changed")), "cell").repartition("block")
     inboxes = messages.groupBy("block").agg(sql.collect_list(sql.struct("cell", "estimate")).alias("inbox"))
-    inputs = _join(_join(packed, state, "block"), inboxes, "block", "left")
-    if_addressed = sql.when(sql.col("inbox").isNotNull(), sql.col("packed"))
-    return _advance(inputs, if_addressed, sql.col("estimates"), sql.col("inbox"))
+    known = state.select("block", sql.col("estimates").alias("known"))
+    addressed = _join(_join(packed, known, "block"), inboxes, "block")
+    advanced = _join(known, _advance(addressed, sql.col("known"), sql.col("inbox")), "block", "left")
+    return advanced.select("block", sql.coalesce("estimates", "known").alias("estimates"), "changed")
 
 
-def _advance(inputs: DataFrame, *arguments: Column) -> tuple[DataFrame, int]:
-    """The next state, and the number of estimates that changed, which is all that the driver sees."""
-    advance = _udf(blocks.advance, blocks.STATE).asNondeterministic()  # so it runs once per row
+def _advance(inputs: DataFrame, estimates: Column, inbox: Column) -> DataFrame:
+    advance = _udf(blocks.advance, blocks.STATE).asNondeterministic()  # so that it runs once per row
+    return inputs.select("block", advance("packed", estimates, inbox).alias("next")).select("block", "next.*")
+
+
+def _save(state: DataFrame) -> tuple[DataFrame, int]:
+    """The checkpointed state, and the number of estimates that changed, which is all that the driver sees."""
     # A checkpoint inherits its plan's size estimate, which would be squared each round. A cache measures it.
-    state = inputs.select("block", advance(*arguments).alias("next")).select("block", "next.*").persist()
+    state.persist()
     try:
-        (changed,) = state.agg(sql.sum(sql.size("changed"))).first() or (0,)
+        (changed,) = state.agg(sql.sum(sql.array_size("changed"))).first() or (0,)
         return checkpoint(state), changed or 0
     finally:
         state.unpersist()
