@@ -6,13 +6,15 @@ the folder is named for the contents of every kernel source, so stale code is ne
 
 import hashlib
 import os
+import pickle
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 import numba
-from numba.core import caching
+from numba.core import caching, serialize
 
 
 @cache
@@ -48,15 +50,39 @@ class _Storage(caching.CompileResultCacheImpl):
     _locator_classes = [_Locator]  # noqa: RUF012
 
 
+class _Files:
+    """One file per signature. Numba's shared index lets two processes give two signatures the same file."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def load(self, key: Any) -> Any:
+        try:
+            return pickle.loads(self._path(key).read_bytes())
+        except (OSError, EOFError, pickle.UnpicklingError):
+            return None
+
+    def save(self, key: Any, compiled: Any) -> None:
+        path = self._path(key)
+        partial = path.with_suffix(f".{uuid4().hex}")
+        try:
+            partial.write_bytes(serialize.dumps(compiled))
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+
+    def _path(self, key: Any) -> Path:
+        return cache_folder() / f"{self._name}-{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.nbc"
+
+
 class KernelCache(caching.FunctionCache):
     """A folder that cannot be read or written costs a compilation, and nothing else."""
 
     _impl_class = _Storage
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        with suppress(OSError):
-            return super().load_overload(signature, context)
-        return None
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        self._cache_file = _Files(self._impl.filename_base)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(OSError):

@@ -143,7 +143,7 @@ def test_watch_prints_each_type_of_change_on_one_line():
 
 def test_a_first_start_is_alive_while_it_compiles_and_stops_without_finishing(tmp_path):
     with Daemon(env={"NUMBA_CACHE_DIR": str(tmp_path)}, wait="alive") as daemon:
-        wait_until(lambda: any(tmp_path.rglob("*.nbi")), "the first compiled kernel")
+        wait_until(lambda: any(tmp_path.rglob("*.nbc")), "the first compiled kernel")
         assert daemon.get("/-/healthy") and daemon.http.get("/-/ready").status_code == 503
         assert daemon.stop() == 0
     assert "Ready" not in daemon.log and "Traceback" not in daemon.log
