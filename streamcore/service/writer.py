@@ -180,7 +180,8 @@ class Writer:
             if self.failed or self._intake.closed:
                 return None
             self._snapshot_if_due()
-            tick = self._graph.live.tick() if self._nothing_waits() else None
+            # The listeners join after the writer has started, and must miss no version.
+            tick = self._graph.live.tick() if self.listeners and self._nothing_waits() else None
         return self._intake.take(0) if tick is None else Work(tick)
 
     def _nothing_waits(self) -> bool:

@@ -227,3 +227,15 @@ def test_growth_is_known_before_a_batch_is_applied(first, second):
         columns = batch([event[:2] for event in events], [event[2] for event in events])
         assert net_growth(live, columns) == model.number_of_edges() - before
         live.apply(columns)
+
+
+def test_the_wall_clock_makes_no_version_before_the_listeners_are_there(make):
+    parts = make(window=10, wall_clock=True)
+    parts.source.sent = parts.source.acknowledged
+    listeners, parts.writer.listeners = parts.writer.listeners, []
+    parts.writer._next_tick = 0
+    parts.writer.commit_next(0)
+    assert parts.graph.summary.version == 1
+    parts.writer.listeners, parts.writer._next_tick = listeners, 0
+    parts.writer.commit_next(0)
+    assert (parts.published, parts.graph.summary.edges) == ([1, 2], 0)
