@@ -146,6 +146,14 @@ def test_truss_can_be_switched_and_the_switch_replays(tmp_path, truss):
     assert recovered(tmp_path, truss=truss) == answers(writer.graph)
 
 
+@pytest.mark.parametrize("truss", [False, True])
+def test_a_state_without_batches_stays_at_version_0_when_truss_is_switched(tmp_path, truss):
+    written(tmp_path, 0, truss=not truss)
+    assert recovered(tmp_path, truss=truss)["version"] == 0
+    written(tmp_path, 4, snapshots=[], truss=truss)
+    assert recovered(tmp_path, truss=truss) == undisturbed(4, truss=truss)
+
+
 @pytest.mark.parametrize(
     ("stored", "given", "message"),
     [

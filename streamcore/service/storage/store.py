@@ -202,6 +202,9 @@ class Store:
         logger.info("Trusses are %s live from now on", "kept" if truss else "no longer kept")
         head = self._marks[-1].head
         graph.switch_truss(truss)
+        if head.version == 0:  # nothing to replay, and only version 0 takes an initial graph
+            self._commit(structs.replace(head, truss=truss), None)
+            return
         self._commit(structs.replace(head, version=head.version + 1, truss=truss), EventBatch.empty())
         graph.apply(EventBatch.empty())
         self.snapshot(graph)
