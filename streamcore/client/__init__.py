@@ -63,13 +63,12 @@ class Client:
     def apply(self, u: Any, v: Any, op: Any = 1, *, ts: Any = None, id: Any = None) -> Receipt:
         """Apply events in order as one batch. `op` is +1 or -1, for all or per event."""
         columns: dict[str, list[Any]] = {"u": _optional_ids(u), "v": _optional_ids(v)}
-        ops: list[Any] = [op] * len(columns["u"]) if isinstance(op, Integral) else _plain(op)
+        ops: list[Any] = [op] * len(columns["u"]) if _is_single(op) else _plain(op)
         columns["op"] = list(map(_OPS.get, ops))
         if None in columns["op"]:
             raise InputError(f"event {columns['op'].index(None) + 1}: op must be +1 (insert) or -1 (delete)")
         if ts is not None:
-            one_for_all = isinstance(ts, str) or not isinstance(ts, Iterable)
-            columns["ts"] = [ts] * len(ops) if one_for_all else _plain(ts)
+            columns["ts"] = [ts] * len(ops) if _is_single(ts) else _plain(ts)
         if id is not None:
             columns["id"] = _optional_ids(id)
         lengths = {name: len(column) for name, column in columns.items()}
@@ -136,7 +135,9 @@ class Client:
         return sorted(map(canonical, self._members(community, "vertices")), key=sort_key)
 
     def member_edges(self, community: Community | CommunityChange) -> list[tuple[Vertex, Vertex]]:
-        return [_edge(u, v) for u, v in self._members(community, "edges")]
+        """Its edges, sorted, each with its lesser end first."""
+        edges = (_edge(u, v) for u, v in self._members(community, "edges"))
+        return sorted(edges, key=lambda edge: (sort_key(edge[0]), sort_key(edge[1])))
 
     def anomalies(self, limit: int = 10) -> list["Anomaly"]:
         from streamcore.graph.analytics import Anomaly  # brings NumPy
@@ -174,6 +175,8 @@ class Client:
         return Watch(self._connection, filters, after, retry)
 
     def _members(self, community: Community | CommunityChange, what: str) -> Iterator[Any]:
+        if not hasattr(community, "kind"):
+            raise InputError(f"expected a community from hierarchy() or communities(), not {community!r:.80}")
         for page in self._connection.pages("/v1/members", kind=community.kind, id=community.id, what=what):
             yield from page["members"]
 
@@ -185,17 +188,21 @@ class Client:
                 yield from decoder.decode_lines(lines)
 
 
+def _is_single(value: Any) -> bool:
+    return isinstance(value, str | bytes) or not isinstance(value, Iterable)
+
+
 def _plain(column: Any) -> list[Any]:
     return column.tolist() if hasattr(column, "tolist") else list(column)
 
 
 def _spelled(vertices: Any) -> list[str]:
     """One id or many, as text."""
-    return list(map(_text, [vertices] if isinstance(vertices, str | Integral) else _plain(vertices)))
+    return list(map(_text, [vertices] if _is_single(vertices) else _plain(vertices)))
 
 
 def _optional_ids(column: Any) -> list[str | None]:
-    if isinstance(column, str | Integral):
+    if _is_single(column):
         raise InputError("apply takes a list or an array for each column: use insert or delete for one edge")
     return [None if value is None else _text(value) for value in _plain(column)]
 

@@ -82,6 +82,12 @@ class Connection:
             advice = "Is `streamcore serve` running there?"
             if "CERTIFICATE_VERIFY_FAILED" in str(error):
                 advice = "Name its certificate's authority with --ca-file (ca_file)."
+            elif "WRONG_VERSION_NUMBER" in str(error):
+                advice = "It does not speak TLS: use http://"
+            elif self.url.startswith("http:") and not isinstance(
+                error, httpx.ConnectError | httpx.TimeoutException
+            ):
+                advice = "It has stopped, or it speaks TLS and needs https://"
             raise Unreachable(
                 f"no answer from {self.url}: {str(error).rstrip('.') or 'it timed out'}. {advice}"
             ) from error

@@ -1,11 +1,12 @@
 """The HTTP application: its routes, its errors, and the gate that every request passes first."""
 
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from fastapi import APIRouter, FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
+from fastapi.routing import APIRoute
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -22,10 +23,20 @@ _NO_SNIFFING = (b"x-content-type-options", b"nosniff")
 
 
 class Gate:
-    """Checks access, keeps queries from a graph that is not there yet, and times the answer."""
+    """Checks access and parameter names, keeps queries from a graph that is not there yet, and times answers."""
 
-    def __init__(self, app: ASGIApp, access: Access, started: Callable[[], bool], metrics: Metrics) -> None:
-        self._app, self._access, self._started, self._metrics = app, access, started, metrics
+    def __init__(
+        self, routers: Sequence[APIRouter], access: Access, started: Callable[[], bool], metrics: Metrics
+    ) -> None:
+        self._app: ASGIApp = _create_app(routers)
+        self._access, self._started, self._metrics = access, started, metrics
+        self._parameters = {
+            (method, route.path): _parameter_names(route)
+            for router in routers
+            for route in router.routes
+            if isinstance(route, APIRoute) and route.path.startswith("/v1/")
+            for method in route.methods or ()
+        }
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         arrived = time.perf_counter()
@@ -43,6 +54,7 @@ class Gate:
         app = self._app
         try:
             self._access.check(scope["method"], scope["path"], dict(scope["headers"]))
+            self._check_parameters(scope)
         except Refusal as refusal:
             app = error_answer(refusal.status, str(refusal))
         else:
@@ -50,8 +62,23 @@ class Gate:
                 app = error_answer(503, _STARTING)
         await app(scope, receive, send_timed)
 
+    def _check_parameters(self, scope: Scope) -> None:
+        """The framework would pass over a misspelt filter, and answer another question than was asked."""
+        known = self._parameters.get((scope["method"], scope["path"]))
+        if known is None:
+            return
+        for field in scope["query_string"].decode("latin-1").split("&"):
+            if field and (name := field.partition("=")[0]) not in known:
+                route, takes = f"{scope['method']} {scope['path']}", ", ".join(known) or "none"
+                raise Refusal(400, f"{route} has no parameter {name!r:.80}: it takes {takes}")
 
-def create_app(routers: Iterable[APIRouter]) -> FastAPI:
+
+def _parameter_names(route: APIRoute) -> list[str]:
+    read_by_hand = (route.openapi_extra or {}).get("parameters", [])
+    return [p["name"] for p in read_by_hand] + [p.alias for p in route.dependant.query_params]
+
+
+def _create_app(routers: Sequence[APIRouter]) -> FastAPI:
     app = FastAPI(
         title="streamcore",
         version=__version__,
@@ -126,7 +153,10 @@ async def _explain(request: Request, error: Exception) -> Response:
         return error_answer(400, str(error))
     if isinstance(error, RequestValidationError):
         problem = error.errors()[0]
-        return error_answer(400, f"{problem['loc'][1]}: {problem['msg'].replace('Input ', '', 1)}")
+        name = problem["loc"][1]
+        if problem["type"] == "missing":
+            return error_answer(400, f"{name} is missing: add {name}=ID to the address")
+        return error_answer(400, f"{name}: {problem['msg'].replace('Input ', '', 1)}")
     if isinstance(error, HTTPException):
         reason = f"{error.detail}: {request.method} {request.scope['path']}. /openapi.json lists the routes"
         return error_answer(error.status_code, reason, error.headers)

@@ -21,7 +21,7 @@ from streamcore.errors import StreamcoreError
 from streamcore.plugins import Sink, Source, factories
 from streamcore.service import analytics_routes, community_routes, event_routes, explorer, number_routes
 from streamcore.service.access import Access
-from streamcore.service.app import Gate, create_app, liveness_router, operations_router
+from streamcore.service.app import Gate, liveness_router, operations_router
 from streamcore.service.feed import Feed
 from streamcore.service.intake import Intake
 from streamcore.service.loading import load_graph, load_initial_graph
@@ -71,7 +71,7 @@ class Daemon:
             analytics_routes.create_router(self.graph, limits),
             explorer.create_router(),
         )
-        gate = Gate(create_app(routers), access, self.started.is_set, self._metrics)
+        gate = Gate(routers, access, self.started.is_set, self._metrics)
         self._store = Store(config.storage) if config.storage.data_dir else None
         self._server = HttpServer(config.http, access, gate)
         self.url = self._server.url

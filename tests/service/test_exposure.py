@@ -99,6 +99,11 @@ def test_tls(tmp_path):
         assert served.url.startswith("https://") and client.insert(1, 2).version == 1
         with pytest.raises(Unreachable, match="--ca-file"):
             served.client.status()
+        with (
+            pytest.raises(Unreachable, match="needs https://"),
+            Client(served.url.replace("https", "http")) as plain,
+        ):
+            plain.status()
     with pytest.raises(InputError, match=r"cannot use http\.tls_cert"), running({"http.tls_cert": ca_file}):
         pass
 

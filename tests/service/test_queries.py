@@ -109,7 +109,10 @@ def test_the_export_is_csv_that_no_spreadsheet_runs(served, model):
         ("/v1/core", 400, "vertex is missing"),
         ("/v1/core?vertex=", 400, "empty"),
         ("/v1/core?vertex=%FF", 400, "not UTF-8"),
-        ("/v1/truss?u=1", 400, "v: Field required"),
+        ("/v1/truss?u=1", 400, "v is missing"),
+        ("/v1/hierarchy?min-k=2", 400, "no parameter 'min-k': it takes kind, min_k, min_vertices,"),
+        ("/v1/core?vertex=1&kind=truss", 400, "no parameter 'kind': it takes vertex"),
+        ("/v1/shells?kind=truss", 400, "it takes none"),
         ("/v1/top?limit=0", 400, "limit: should be greater"),
         ("/v1/top?limit=8", 400, "limits.page_size"),
         ("/v1/hierarchy?kind=clique", 400, "kind: should be 'core', 'truss' or 'nucleus'"),
@@ -133,6 +136,25 @@ def test_a_kind_that_is_not_kept_names_its_flag():
         with pytest.raises(InputError, match="--nucleus"):
             plain.client.communities(1, "nucleus")
         assert (plain.client.cores(), plain.client.hierarchy(), plain.client.densest()) == ({}, [], None)
+
+
+def test_a_write_with_a_parameter_is_refused_and_not_taken_for_an_insert():
+    with running() as served:
+        status, reason = refusal(served.http.post("/v1/events?op=delete", json={"u": 1, "v": 2}))
+        assert status == 400 and "no parameter 'op'" in reason
+        assert served.client.version == 0
+
+
+def test_the_client_answers_and_refuses_as_the_library_does(served, model):
+    library = StreamGraph.from_edges(model)
+    for graph in served.client, library:
+        with pytest.raises(InputError, match="expected a community"):
+            graph.members(1)
+    assert served.client.member_edges(*served.client.communities(0)) == library.member_edges(
+        *library.communities(0)
+    )
+    with pytest.raises(InputError, match="the float"):
+        served.client.cores(1.5)
 
 
 def test_writes_in_each_form_and_a_bad_one_that_refuses_all():
