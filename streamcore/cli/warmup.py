@@ -21,7 +21,7 @@ def command(config_file: str | None, everything: bool, **flags: object) -> None:
     """Compile the kernels that `streamcore serve` uses with these options, so that it starts in seconds."""
     graph = load_config(config_file, {f"graph.{name}": value for name, value in flags.items()}).graph
     started = time.monotonic()
-    click.echo("Compiling the kernels. The first time takes a minute or more.", err=True)
+    click.echo("Compiling the kernels. The first time can take a minute or more.", err=True)
     from streamcore.graph.engine import Engine
     from streamcore.kernels.cache import cache_folder
 

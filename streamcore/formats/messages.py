@@ -18,8 +18,9 @@ from streamcore.formats.encoding import without_byte_order_mark
 from streamcore.formats.neo4j import Neo4jEvents
 from streamcore.formats.plain import PlainEvents
 from streamcore.formats.registry import Unframer, is_framed
-from streamcore.formats.values import Row, batch_of
+from streamcore.formats.values import OtherForm, Row, batch_of
 
+_REQUEST_FORM = 'a request always takes events such as {"op": "delete", "u": 1, "v": 2}'
 _FEW_BYTES = 2048
 """Messages that are this small together cost less to read one by one than to halve again."""
 
@@ -34,8 +35,8 @@ class Decoded:
 
 
 class _BadEvent(InputError):
-    def __init__(self, reason: str, index: int, count: int) -> None:
-        super().__init__(f"event {index + 1}: {reason}" if count > 1 else reason)
+    def __init__(self, reason: InputError, index: int, count: int) -> None:
+        super().__init__(f"event {index + 1}: {reason}" if count > 1 else str(reason))
         self.reason = reason
         self.index = index
 
@@ -86,7 +87,9 @@ class MessageDecoder:
         except _BadEvent as error:
             line = self.line_of(body, error.index)
             place = f"line {line}" if line == error.index + 1 else f"line {line}, event {error.index + 1}"
-            raise InputError(f"{place}: {error.reason}") from None
+            reason = error.reason
+            why = f"{reason.fact}; {_REQUEST_FORM}" if isinstance(reason, OtherForm) else reason
+            raise InputError(f"{place}: {why}") from None
 
     def line_of(self, body: bytes, row: int) -> int:
         """The line of a readable body on which its event number `row`, from 0, begins."""
@@ -144,7 +147,7 @@ class MessageDecoder:
             try:
                 rows += self._changes.rows(event, key) if self._changes else [self._plain.row(event)]
             except InputError as error:
-                raise _BadEvent(str(error), index, len(events)) from None
+                raise _BadEvent(error, index, len(events)) from None
         return rows
 
 

@@ -20,7 +20,7 @@ from streamcore.errors import InputError
 from streamcore.events import DELETE, INSERT, EventBatch, IdColumn
 from streamcore.formats import json_text
 from streamcore.formats.times import iso_seconds, scaled_to_seconds, seconds
-from streamcore.formats.values import Row, checked_id, id_column, lookup, required_id, shown
+from streamcore.formats.values import OtherForm, Row, checked_id, id_column, lookup, required_id, shown
 from streamcore.vertices import spell
 
 # An event without "op" is an insert. One that says "delete" in a field like these surely is not.
@@ -41,9 +41,10 @@ def operation_words(config: MessageConfig) -> dict[str, int]:
 
 
 def unknown_operation(word: Any, words: dict[str, int]) -> InputError:
-    return InputError(
-        f"the operation {shown(word)} is none of {', '.join(words)}; "
-        "messages.insert_words and messages.delete_words name others"
+    return OtherForm(
+        f"the operation {shown(word)} is none of {', '.join(words)}",
+        "messages.insert_words and messages.delete_words name others, "
+        "and messages.op: null, or op= in --columns, makes every event an insert",
     )
 
 
@@ -73,7 +74,7 @@ class PlainEvents:
         if type(event) is not (list if self._positional else dict):
             raise InputError(f'{shown(event)} is no event: expected an object such as {{"u": 1, "v": 2}}')
         if config.u not in event and "op" in event and ("after" in event or "before" in event):
-            raise InputError("this looks like a Debezium message: use --format debezium")
+            raise OtherForm("this looks like a Debezium message", "use --format debezium")
         word = None if config.op is None else lookup(event, config.op)
         op = self._operation(word)
         if word is None and type(event) is dict:
@@ -81,9 +82,10 @@ class PlainEvents:
                 raise unknown_operation(None, self._words)
             for field in self._watched:
                 if _says_delete(field, event.get(field)):
-                    raise InputError(
-                        f"{field!r} is {shown(event[field])} and there is no 'op': set messages.op to the "
-                        "field that holds the operation (--format debezium for Debezium), or to null"
+                    raise OtherForm(
+                        f"{field!r} is {shown(event[field])} and there is no 'op'",
+                        "set messages.op to the field that holds the operation (--format debezium for "
+                        "Debezium), or to null",
                     )
         time = seconds(None if config.ts is None else lookup(event, config.ts), config.time_unit)
         key = None if config.id is None else lookup(event, config.id)

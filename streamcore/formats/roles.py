@@ -135,6 +135,8 @@ class Roles:
         if (index := find_name(names, column)) is not None:
             return index
         there = ", ".join(map(shown, names[:20])) if names else f"1 to {self._width}, without a header"
+        if names and column.isdecimal():
+            there += f" (numbered 1 to {self._width})"
         raise self._reading.error(f"--columns asks for {column!r}, which is not one of the columns {there}")
 
     def _ends_by_name(self, names: list[str]) -> tuple[int, int]:
@@ -237,6 +239,18 @@ class Roles:
         ids = self._column(of["u"]) + self._column(of["v"])
         if any(re.fullmatch(r"[0-9]+\.0|[0-9]\.[0-9]+E\+[0-9]+", vertex) for vertex in ids):
             report.note("some ids look like numbers that a tool reformatted; they stay text, so 7.0 is not 7")
+        if ids and all(map(str.isdecimal, ids)) and self._may_number_different_things():
+            report.note(
+                f"a number is one vertex in {self._label(of['u'])} and in {self._label(of['v'])}; "
+                "if they number different things, put a prefix before one column's ids"
+            )
+
+    def _may_number_different_things(self) -> bool:
+        """As user_id and device_id do, where source and target do not."""
+        ends = [name for index, name in enumerate(self._names or []) if index in (self.of["u"], self.of["v"])]
+        stems = {re.sub("[0-9]", "", plain_name(name)) for name in ends}
+        known = [*_END_NAMES, *_USUAL_END_NAMES]
+        return len(stems) == 2 and min(map(len, stems)) > 1 and not named_ends(ends, known)
 
 
 def _is_time(cell: str) -> bool:

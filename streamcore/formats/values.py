@@ -54,13 +54,21 @@ def lookup(document: Any, path: str) -> Any:
     return document.get(path) if value is None and type(document) is dict else value
 
 
+class OtherForm(InputError):
+    """An event that another setting would make readable. A request has no settings, so it gets only the fact."""
+
+    def __init__(self, fact: str, remedy: str) -> None:
+        super().__init__(f"{fact}; {remedy}")
+        self.fact = fact
+
+
 def required_id(document: Any, path: str, setting: str, max_length: int) -> Vertex:
     value = lookup(document, path)
     if value is None:
         fields = ", ".join(map(shown, list(document)[:8])) if type(document) is dict else ""
-        raise InputError(
-            f"{path!r} is missing or null among the fields {fields or '(none)'}; "
-            f"messages.{setting}, or --columns for a file, names another field"
+        raise OtherForm(
+            f"{path!r} is missing or null among the fields {fields or '(none)'}",
+            f"messages.{setting}, or --columns for a file, names another field",
         )
     return checked_id(value, repr(path), max_length)
 

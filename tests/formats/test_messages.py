@@ -127,6 +127,21 @@ def test_a_bad_body_is_named_by_line(body, place):
         MessageDecoder().decode_body(body)
 
 
+@pytest.mark.parametrize(
+    "event",
+    [
+        {"source": 1, "target": 2},
+        {"u": 1, "v": 2, "op": "drop"},
+        {"u": 1, "v": 2, "type": "delete"},
+        {"op": "c", "after": {}},
+    ],
+)
+def test_a_request_is_not_advised_settings_that_apply_only_to_sources(event):
+    with pytest.raises(InputError, match="a request always takes") as error:
+        MessageDecoder().decode_body(json.dumps(event).encode())
+    assert "messages." not in str(error.value) and "--" not in str(error.value)
+
+
 def test_a_body_from_powershell():
     assert rows(MessageDecoder().decode_body('{"u": "é", "v": 2}'.encode("utf-16"))) == [
         ("é", "2", 1, None, None)

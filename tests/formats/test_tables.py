@@ -214,6 +214,22 @@ def test_a_time_column_is_found(tmp_path, text):
     assert events(write(tmp_path, "e", text)) == [("1", "2", 1, 1772366400, None)]
 
 
+@pytest.mark.parametrize(
+    ("content", "warned"),
+    [
+        ("user_id,device_id\n1,1\n2,1\n", True),
+        ("user_id,device_id\n1,d1\n2,d1\n", False),
+        ("payer,payee\n1,2\n2,3\n", False),
+        ("user1,user2\n1,2\n2,3\n", False),
+        ("1,2\n2,3\n", False),
+    ],
+)
+def test_the_report_warns_where_two_kinds_of_things_may_share_numbers(tmp_path, content, warned):
+    edges = read_edges(write(tmp_path, "logins.csv", content), times=False)
+    list(edges)
+    assert any("different things" in note for note in edges.report.notes) == warned
+
+
 def test_the_report_tells_what_was_detected_and_ignored(tmp_path):
     text = "Export\n\nFrom;To;Date\n1;2;01/02/2026\n;;\n# x\n2;3;01/03/2026\n3;4;\n4;5;\nTotal;é;\n"
     edges = read_edges(write(tmp_path, "e.csv", text.encode("cp1252")))
