@@ -155,12 +155,12 @@ def test_a_taken_port_is_named(served):
     assert "cannot listen on 127.0.0.1" in daemon.log and "Traceback" not in daemon.log
 
 
-def test_after_warmup_a_daemon_compiles_nothing():
+def test_after_warmup_a_daemon_compiles_nothing(tmp_path):
     assert run("warmup", "--nucleus").exit_code == 0
     config = {"graph": {"nucleus_interval": "10ms"}}
-    with Daemon(
-        "--nucleus", config=config, env={"NUMBA_DEBUG_CACHE": "1", "PYTHONUNBUFFERED": "1"}
-    ) as daemon:
+    passes = tmp_path / "passes.json"  # Numba lists every compiler pass here when the process exits
+    with Daemon("--nucleus", config=config, env={"NUMBA_CHROME_TRACE": str(passes)}) as daemon:
         daemon.post_events(clique(1, 2, 3, 4, "a"))
         assert wait_until(lambda: daemon.client.hierarchy("nucleus"))
-    assert "data loaded" in daemon.log and "data saved" not in daemon.log
+        daemon.stop()
+    assert json.loads(passes.read_text()) == []
