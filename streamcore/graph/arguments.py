@@ -1,8 +1,9 @@
 """Turn what callers of `StreamGraph` pass into event batches, or say what is wrong with it."""
 
+import logging
 import os
-from collections.abc import Iterable
-from datetime import UTC, datetime
+from collections.abc import Iterable, Mapping
+from datetime import UTC, date, datetime
 from numbers import Integral, Real
 from typing import Any
 
@@ -27,6 +28,10 @@ def event_batch(u: Any, v: Any, op: Any, ts: Any, id: Any) -> EventBatch:
 
 
 def edge_columns(edges: Any) -> tuple[Any, Any]:
+    if isinstance(edges, str | os.PathLike):
+        raise InputError(f"{edges!r} is no list of edges: use from_file to read a file")
+    if not isinstance(edges, Iterable):
+        raise InputError(f"edges are pairs, an (m, 2) array or a networkx graph, not {edges!r:.80}")
     if hasattr(edges, "adj") and hasattr(edges, "edges"):  # networkx
         edges = edges.edges()
     elif hasattr(edges, "to_numpy"):  # iterating a data frame would give its column names
@@ -37,25 +42,28 @@ def edge_columns(edges: Any) -> tuple[Any, Any]:
         return edges[:, 0], edges[:, 1]
     pairs = list(edges)
     for row, pair in enumerate(pairs):
-        if isinstance(pair, str | bytes) or not hasattr(pair, "__len__") or len(pair) != 2:
+        if isinstance(pair, str | bytes | Mapping) or not hasattr(pair, "__len__") or len(pair) != 2:
             raise InputError(f"edge {row + 1} is {pair!r:.80}: expected a pair of vertex ids")
     return tuple(map(list, zip(*pairs, strict=True))) if pairs else ([], [])  # type: ignore[return-value]
 
 
-def file_events(
-    path: str | os.PathLike[str], format: str | None, columns: str | Iterable[str | int] | None, times: bool
-) -> EventBatch:
+def file_events(path: str | os.PathLike[str], times: bool, columns: Any, **options: Any) -> EventBatch:
     from streamcore.config.files import FileConfig
     from streamcore.formats.files import read_edges  # pyarrow is slow to import
 
     named = columns if columns is None or isinstance(columns, str) else ",".join(map(str, columns))
-    options = FileConfig(format=format or "auto", columns=named)  # type: ignore[arg-type]
-    return EventBatch.concat(list(read_edges(path, options, times=times)))
+    given = {name: value for name, value in options.items() if value is not None}
+    file = read_edges(path, FileConfig(columns=named, **given), times=times)
+    events = EventBatch.concat(list(file))
+    for note in file.report.notes:
+        logging.getLogger("streamcore").warning("%s: %s", file.report.name, note)
+    return events
 
 
 def vertex_list(vertices: Any) -> list[Vertex]:
     """One id, or any number of them."""
-    return list(map(checked_id, [vertices] if isinstance(vertices, str | Integral) else vertices))
+    many = isinstance(vertices, Iterable) and not isinstance(vertices, str | bytes)
+    return list(map(checked_id, vertices if many else [vertices]))
 
 
 def count(value: Any, name: str) -> int:
@@ -87,7 +95,7 @@ def _ops(op: Any, length: int) -> Any:
 
 
 def _times(ts: Any, length: int) -> Any:
-    if isinstance(ts, str | Real | datetime | np.datetime64):
+    if isinstance(ts, str | Real | date | np.datetime64):
         return np.full(length, _seconds(ts, 0))
     if hasattr(ts, "__array__") and (array := np.asarray(ts)).dtype.kind in "iufM":
         if array.dtype.kind == "M":
@@ -101,8 +109,9 @@ def _seconds(value: Any, row: int) -> float:
         value = value.astype("datetime64[us]").item()
     if value is None:
         return np.nan
-    if isinstance(value, datetime):
-        return (value if value.tzinfo else value.replace(tzinfo=UTC)).timestamp()
+    if isinstance(value, date):
+        moment = value if isinstance(value, datetime) else datetime(value.year, value.month, value.day)
+        return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
     try:
         return event_times.seconds(value.item() if isinstance(value, np.generic) else value)
     except ValueError as error:

@@ -110,7 +110,7 @@ class Labels:
     def assign(self, column: Any) -> Int64s:
         """Labels for an array or a list of ids, new ones included."""
         if isinstance(column, np.ndarray):
-            if column.dtype.kind == "i" and column.min(initial=0) >= LEAST_INTEGER:
+            if _are_own_labels(column):
                 return column
             column = column.tolist()
         types = set(map(type, column))
@@ -127,9 +127,8 @@ class Labels:
 
     def look_up(self, vertices: Iterable[Any]) -> Int64s:
         """Labels for a query, which remembers nothing."""
-        if isinstance(vertices, np.ndarray) and vertices.dtype == np.int64:
-            if vertices.min(initial=0) >= LEAST_INTEGER:
-                return np.ascontiguousarray(vertices)
+        if isinstance(vertices, np.ndarray) and _are_own_labels(vertices):
+            return np.require(vertices, np.int64, ["C", "W"])
         return np.array(list(map(self.look_up_one, vertices)), np.int64)
 
     def look_up_one(self, vertex: Any) -> int:
@@ -154,6 +153,10 @@ class Labels:
     def names(self, labels: list[int]) -> list[Vertex | None]:
         """The id behind each hashed label."""
         return list(map(self._spellings.names.get, labels))
+
+
+def _are_own_labels(ids: Any) -> bool:
+    return ids.dtype.kind == "i" and ids.min(initial=0) >= LEAST_INTEGER
 
 
 def _is_own_label(vertex: Vertex) -> TypeGuard[int]:

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable
 from typing import Any, Self
 
-from streamcore.community import Community, Kind
+from streamcore.community import Community, CommunityEvent, Kind
 from streamcore.durations import Duration
 from streamcore.errors import InputError
 from streamcore.events import DELETE, INSERT, EventBatch
@@ -56,11 +56,18 @@ class StreamGraph:
         *,
         format: str | None = None,
         columns: str | Iterable[str | int] | None = None,
+        delimiter: str | None = None,
+        header: bool | None = None,
+        skip_rows: int | None = None,
+        comments: str | None = None,
+        encoding: str | None = None,
         **options: Any,
     ) -> Self:
-        """Load all the events of a file as one batch. `format` and `columns` override what is detected."""
+        """Load all the events of a file as one batch. The keywords override what is detected, as the flags do."""
         graph = cls(algorithm, truss, **options)
-        graph._apply(arguments.file_events(path, format, columns, times=graph._live.window is not None))
+        layout = {"delimiter": delimiter, "header": header, "skip_rows": skip_rows, "comments": comments}
+        times = graph._live.window is not None
+        graph._apply(arguments.file_events(path, times, columns, format=format, encoding=encoding, **layout))
         return graph
 
     def insert(self, u: Vertex, v: Vertex, *, ts: Any = None, id: Vertex | None = None) -> Changes:
@@ -137,7 +144,8 @@ class StreamGraph:
 
     def hierarchy(self, kind: Kind = "core", *, min_k: int = 0, min_vertices: int = 0) -> list[Community]:
         """Every community once, at the highest k for which it is one. Parents come first."""
-        return list(self._engine.index(kind).hierarchy(min_k, min_vertices))
+        least = arguments.count(min_k, "min_k"), arguments.count(min_vertices, "min_vertices")
+        return list(self._engine.index(kind).hierarchy(*least))
 
     def communities(
         self, vertices: Vertex | Iterable[Vertex], kind: Kind = "core", k: int | str = "max"
@@ -145,11 +153,11 @@ class StreamGraph:
         """The communities that hold all of `vertices`: those at level `k`, the highest ("max"), or all ("any")."""
         return self._engine.index(kind).search(arguments.vertex_list(vertices), k)
 
-    def members(self, community: Community) -> list[Vertex]:
+    def members(self, community: Community | CommunityEvent) -> list[Vertex]:
         """The vertices that the community has now, its descendants' included, sorted."""
         return self._engine.index(_kind_of(community)).members(community.id).sorted()
 
-    def member_edges(self, community: Community) -> list[tuple[Vertex, Vertex]]:
+    def member_edges(self, community: Community | CommunityEvent) -> list[tuple[Vertex, Vertex]]:
         """The edges that the community has now, sorted, each with its lesser end first."""
         pairs = sorted_pairs(*self._engine.index(_kind_of(community)).member_edges(community.id))
         return sorted(pairs, key=lambda edge: (sort_key(edge[0]), sort_key(edge[1])))
@@ -174,7 +182,7 @@ class StreamGraph:
         return f"<StreamGraph version {self.version}: {self.vertex_count} vertices, {self.edge_count} edges>"
 
 
-def _kind_of(community: Community) -> Kind:
-    if not isinstance(community, Community):
+def _kind_of(community: Community | CommunityEvent) -> Kind:
+    if not isinstance(community, Community | CommunityEvent):
         raise InputError(f"expected a community from hierarchy() or communities(), not {community!r:.80}")
     return community.kind

@@ -1,6 +1,6 @@
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from itertools import combinations
 
 import networkx as nx
@@ -149,6 +149,11 @@ def test_forms_of_edges(edges):
         (lambda g: g.members(1), "expected a community"),
         (lambda g: g.members(g.hierarchy()[0]._replace(id=99)), "no core community 99"),
         (lambda g: g.top(-1), "limit"),
+        (lambda g: g.hierarchy(min_k="2"), "min_k"),
+        (lambda g: g.cores(1.5), "float 1.5"),
+        (lambda g: StreamGraph.from_edges([{"u": 1, "v": 2}]), "edge 1"),
+        (lambda g: StreamGraph.from_edges("edges.txt"), "use from_file"),
+        (lambda g: StreamGraph.from_edges(None), "not None"),
         (lambda g: StreamGraph("fast"), "order, subcore, purecore, traversal"),
         (lambda g: StreamGraph.from_edges([(1, 2), (1, 2, 3)]), "edge 2"),
         (lambda g: StreamGraph.from_edges(np.zeros((2, 3), int)), r"\(m, 2\)"),
@@ -162,9 +167,26 @@ def test_bad_input_is_named_and_changes_nothing(call, message):
     assert "x" not in graph._engine._vertices.labels._spellings
 
 
+def test_the_members_of_a_community_that_was_just_born():
+    graph = StreamGraph()
+    (born,) = graph.insert("a", 1).communities
+    assert (graph.members(born), graph.member_edges(born)) == ([1, "a"], [(1, "a")])
+
+
+def test_from_file_takes_the_reading_options_and_passes_on_warnings(tmp_path, caplog):
+    path = tmp_path / "edges.csv"
+    path.write_bytes("title\nalpha|beta\nюля|пиф\n".encode("cp1251"))
+    graph = StreamGraph.from_file(path, header=False, skip_rows=1, delimiter="|", encoding="cp1251")
+    assert set(graph.cores()) == {"alpha", "beta", "юля", "пиф"}
+    path.write_bytes("source,target\nzoë,renée\n".encode("cp1252"))
+    assert set(StreamGraph.from_file(path).cores()) == {"zoë", "renée"}
+    assert "1252" in caplog.text
+
+
 def test_times_and_edge_ids_in_their_python_forms():
     graph = StreamGraph(window="1h")
     graph.insert(1, 2, ts=datetime(2024, 1, 1, tzinfo=UTC))
+    graph.insert(0, 1, ts=date(2024, 1, 1))
     graph.apply([2], [3], ts=np.array(["2024-01-01T00:30"], "datetime64[m]"))
     graph.apply([3, 4], [4, 5], ts="2024-01-01T01:15:00Z")
     assert set(graph.cores()) == {2, 3, 4, 5}
