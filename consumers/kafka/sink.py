@@ -10,7 +10,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 from streamcore.config import Config
 from streamcore.plugins import BatchChanges, Snapshot
@@ -20,12 +20,15 @@ from .feed_writer import FeedWriter, PlainChanges
 from .health import RETRY_SECONDS, Health
 from .worker import Worker
 
+if TYPE_CHECKING:
+    from streamcore.graph.changes import Changes
+
 log = logging.getLogger(__name__)
 
-BACKLOG_EVENTS = 2_000_000
-"""The backlog is dropped beyond the changes of this many events."""
+BACKLOG_CHANGES = 2_000_000
+"""The backlog is dropped beyond this many."""
 BATCH_OVERHEAD = 100
-"""What a batch itself takes in memory, in events."""
+"""What a batch itself takes in memory, in changes."""
 BATCHES_PER_WRITE = 64
 CHECK_SECONDS = 1.0
 DRAIN_SECONDS = 10.0
@@ -42,10 +45,10 @@ def create_sink(config: Config) -> "KafkaSink | None":
 
 
 class KafkaSink:
-    def __init__(self, config: Config, topics: dict[str, str], backlog_events: int = BACKLOG_EVENTS) -> None:
+    def __init__(self, config: Config, topics: dict[str, str], capacity: int = BACKLOG_CHANGES) -> None:
         self._config = config.kafka
         self._names = topics
-        self._capacity = backlog_events
+        self._capacity = capacity
         self._worker = Worker()
         self._health = Health("the Kafka change feed", config.kafka.servers)
         self._thread = threading.Thread(target=self._run, name="kafka-sink", daemon=True)
@@ -174,4 +177,7 @@ class KafkaSink:
 
 
 def _weight(changes: BatchChanges) -> int:
-    return changes.applied + BATCH_OVERHEAD
+    """Counts changes without building them. Events would not do: one may change every vertex."""
+    stats = cast("Changes", changes).stats
+    numbers = stats.promotions + stats.demotions + stats.truss_promotions + stats.truss_demotions
+    return numbers + sum(stats.communities.values()) + BATCH_OVERHEAD

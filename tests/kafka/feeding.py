@@ -3,6 +3,7 @@
 from types import SimpleNamespace
 
 from streamcore.community import Community
+from streamcore.graph.changes import BatchStats
 from streamcore.plugins import Snapshot
 from streamcore_consumers.kafka.sink import KafkaSink
 from tests.daemons import wait_until
@@ -28,7 +29,7 @@ class Feeding:
     def change(self, cores=(), trusses=(), communities=()):
         changes = SimpleNamespace(
             version=self.version + 1,
-            applied=1,
+            stats=BatchStats(len(cores), 0, len(trusses), 0, 0, 0, 0, {}, {}),
             cores=_update(self.cores, dict(cores)),
             trusses=_update(self.trusses, dict(trusses)),
             communities=list(communities),

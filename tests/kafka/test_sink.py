@@ -74,10 +74,13 @@ def test_both_clients_put_a_key_in_the_same_partition(cluster, topic):
 
 
 def test_an_overflowing_backlog_and_a_deleted_topic_are_made_up_for(cluster, topic, config):
-    with Feeding(config, backlog_events=1000) as feeding:
+    with Feeding(config, capacity=1000) as feeding:
         for vertex in range(500):  # faster than the child process starts
             feeding.change({vertex: 1 + vertex % 3} | ({vertex - 10: 0} if vertex % 20 == 19 else {}))
             assert feeding.sink.status()["backlog"] <= 11
+        feeding.change(dict.fromkeys(range(900), 5))  # a batch weighs its changes
+        feeding.change({0: 6})
+        assert feeding.sink.status()["backlog"] <= 2
         resyncs = feeding.drain()["resyncs"]
         expected = {str(vertex): core for vertex, core in feeding.cores.items()}
         assert cluster.numbers(topic) == expected
