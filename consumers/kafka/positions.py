@@ -7,7 +7,7 @@ from streamcore.config.kafka import KafkaConfig
 from streamcore.errors import StreamcoreError
 from streamcore.plugins import Checkpoint
 
-from .client import EARLIEST, LATEST, Client, Offsets, Topic
+from .client import EARLIEST, LATEST, BrokerTrouble, Client, Offsets, Topic
 
 log = logging.getLogger(__name__)
 
@@ -22,12 +22,14 @@ def offsets_of(checkpoint: Checkpoint) -> Offsets:
 
 
 def was_replaced(checkpoint: Checkpoint, topic: Topic) -> bool:
-    known = checkpoint["topic_id"]
-    return (
-        checkpoint["topic"] != topic.name
-        or (None not in (known, topic.id) and known != topic.id)
-        or len(checkpoint["offsets"]) > topic.partitions
-    )
+    if checkpoint["topic"] != topic.name:
+        return True
+    shrunk = topic.partitions < len(checkpoint["offsets"])
+    if None in (checkpoint["topic_id"], topic.id):
+        return shrunk
+    if checkpoint["topic_id"] == topic.id and shrunk:
+        raise BrokerTrouble(f"a broker does not know all the partitions of topic {topic.name!r} yet")
+    return checkpoint["topic_id"] != topic.id
 
 
 def locate(

@@ -13,6 +13,7 @@ from streamcore.config import Config
 from streamcore.durations import parse_duration
 from streamcore.events import EventBatch
 from streamcore.formats.messages import MessageDecoder
+from streamcore.graph.screening import unusable_times
 from streamcore.plugins import Checkpoint, Delivery, Reject
 
 from .client import NO_RECORDS, BrokerTrouble, Offsets, Records, Topic, TopicMissing, connect
@@ -90,11 +91,10 @@ class TopicReader:
         checkpoint = to_checkpoint(self._topic, positions)
         if checkpoint == self._checkpoint:
             return None
-        if time.monotonic() - self._identified > IDENTITY_SECONDS and was_replaced(
-            checkpoint, self._describe()
-        ):
-            self._survey()
-            return None
+        unconfirmed = time.monotonic() - self._identified > IDENTITY_SECONDS
+        if unconfirmed and was_replaced(checkpoint, self._describe()):
+            # The client is past these records, so only a new reader can drop them safely.
+            raise BrokerTrouble(f"topic {self._name!r} seems to have been replaced")
         events, rejects = self._decode(records)
         if rejects and (dead_letter_topic := self._config.kafka.dead_letter_topic):
             # Before the position moves: a crash may repeat a letter, but never lose one.
@@ -125,13 +125,13 @@ class TopicReader:
             raise BrokerTrouble(str(error)) from None
         events, rejects = decoded.events, list(decoded.rejects)
         self._bytes_per_event = max(8.0, _size(records) / max(len(events), len(records.values)))
-        if window.length is not None and events.ts is not None:
+        if window.length is not None:
             # The graph would refuse these too, but could not name their message or dead-letter it.
-            latest = time.time() + parse_duration(window.max_future, "window.max_future")
-            if len(early := np.unique(decoded.origins[events.ts > latest])):
-                events = events.take(np.flatnonzero(~np.isin(decoded.origins, early)))
-                reason = "an event's time is further in the future than window.max_future allows"
-                rejects = sorted(rejects + [(row, reason) for row in early.tolist()])
+            max_future = parse_duration(window.max_future, "window.max_future")
+            if bad := unusable_times(events, max_future, allow_undated=window.wall_clock):
+                reasons = {int(decoded.origins[row]): reason for row, reason in reversed(bad)}
+                events = events.take(np.flatnonzero(~np.isin(decoded.origins, list(reasons))))
+                rejects = sorted([*rejects, *reasons.items()])
         return events, rejects
 
 

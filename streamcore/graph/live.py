@@ -5,18 +5,18 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
 
-from streamcore.durations import Duration, parse_duration, spell_duration
+from streamcore.durations import Duration, parse_duration
 from streamcore.errors import InputError
 from streamcore.events import DELETE, INSERT, EventBatch
 from streamcore.graph.changes import Changes
 from streamcore.graph.edge_ids import EdgeIds
 from streamcore.graph.engine import Engine
 from streamcore.graph.ledger import Columns, Outcome, edge_columns
+from streamcore.graph.screening import event_times, unusable_times
 from streamcore.graph.window import Window
 
 TICK = 2
@@ -61,18 +61,13 @@ class LiveGraph:
         """With `wall_clock`, date the inserts that have no time."""
         if not self._wall_clock:
             return batch
-        times = _times(batch)
+        times = event_times(batch)
         undated = np.isnan(times) & (batch.op == INSERT)
         return replace(batch, ts=np.where(undated, time.time() if now is None else now, times))
 
     def screen(self, batch: EventBatch, now: float | None = None) -> list[tuple[int, str]]:
         """The rows that must be rejected, each with its reason. Reads no state, so any thread may call it."""
-        if self.window is None:
-            return []
-        times = _times(batch)
-        latest = (time.time() if now is None else now) + self._max_future
-        bad = (times > latest) | np.isinf(times) | (np.isnan(times) & (batch.op == INSERT))
-        return [(row, self._objection(float(times[row]))) for row in np.flatnonzero(bad).tolist()]
+        return [] if self.window is None else unusable_times(batch, self._max_future, now)
 
     def require_valid(self, batch: EventBatch) -> None:
         for row, reason in self.screen(batch):
@@ -139,21 +134,3 @@ class LiveGraph:
         ops = np.where(present, np.int8(INSERT), np.int8(DELETE))
         changes = self.engine.apply(*edge_columns(outcome.edges), ops)
         return replace(changes, applied=outcome.applied, ignored=events - outcome.applied)
-
-    def _objection(self, seconds: float) -> str:
-        if math.isnan(seconds):
-            return "an insert needs a time under a window: give it a ts"
-        if math.isinf(seconds):
-            return f"the time {seconds} is not a date"
-        try:
-            date = datetime.fromtimestamp(seconds, UTC).isoformat(timespec="seconds")
-        except (ValueError, OverflowError, OSError):
-            date = f"{seconds:.15g} (in seconds since 1970)"
-        return (
-            f"the time {date} is more than {spell_duration(self._max_future)} in the future and would "
-            "expire edges early: check its unit and the sender's clock, or raise window.max_future"
-        )
-
-
-def _times(batch: EventBatch) -> Any:
-    return np.full(len(batch), np.nan) if batch.ts is None else batch.ts

@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 
 import psutil
 import pytest
+from kafka import KafkaProducer
 from kafka.record import MemoryRecords
 
 from streamcore.errors import StreamcoreError
@@ -207,19 +208,23 @@ def test_the_position_waits_for_a_dead_letter_that_cannot_be_sent(cluster, topic
     assert [letter.value() for letter in cluster.read(dead)] == [b"?"]
 
 
-def test_a_window_takes_the_record_time_and_rejects_the_far_future(cluster, topic, config):
+def test_a_window_takes_the_record_time_and_dead_letters_unusable_times(cluster, topic, config):
     cluster.create(topic, settings={"retention.ms": "-1"})
     future = [{"u": 5, "v": 6}, {"u": 6, "v": 7, "ts": time.time() + 86_400}]
     cluster.send(topic, [(0, 1), future, {"u": 1, "v": 2, "ts": 1_600_000_000}], timestamp=1_700_000_000_500)
-    reading = read_all(config(sections={"window.length": "7d"}))
+    undated = KafkaProducer(bootstrap_servers=cluster.servers)
+    undated.send(topic, b'{"u": 8, "v": 9}', timestamp_ms=-1).get(PATIENCE)
+    undated.close()
+    reading = read_all(config(sections={"window.length": "7d"}, dead_letter_topic=f"{topic}-dead"))
     assert reading.edges == path(0, 2)
     assert [ts for batch in reading.batches if len(batch) for ts in batch.ts] == [
         1_700_000_000.5,
         1_600_000_000,
     ]
-    [reject] = reading.rejects
-    assert reject.place.endswith("offset 1")
-    assert "max_future" in reject.reason
+    early, timeless = (dict(letter.headers()) for letter in cluster.read(f"{topic}-dead"))
+    assert (early["streamcore.offset"], timeless["streamcore.offset"]) == (b"1", b"3")
+    assert b"max_future" in early["streamcore.reason"]
+    assert b"needs a time" in timeless["streamcore.reason"]
 
 
 def test_packed_messages_make_bounded_deliveries_and_a_stuck_daemon_shows_its_lag(cluster, topic, config):
