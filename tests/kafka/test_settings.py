@@ -38,7 +38,7 @@ def test_forms_of_start(start, position):
         ({"dead_letter_topic": "dead letters"}, "no Kafka topic name"),
         ({"servers": None}, "needs --kafka"),
         ({"servers": "sasl://me:hunter2@127.0.0.1"}, "host:port pairs"),
-        ({"topic": None}, "needs --topic"),
+        ({"topic": None, "dead_letter_topic": "dead"}, "needs --topic"),
         ({"sasl": "PLAIN"}, "go together"),
         ({"sasl": "PLAIN", "username": "me"}, "STREAMCORE_KAFKA_PASSWORD or kafka.password_file"),
         ({"sasl": "PLAIN", "username": "me", "password_file": "hunter2"}, "password_file cannot be read"),
