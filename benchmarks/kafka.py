@@ -8,7 +8,7 @@ rate is that of `StreamGraph.apply` on the same events, in batches of 1,000 or 1
 For latency, events arrive one per message at half the measured kafka-python rate, in requests that were
 encoded beforehand so that no producer competes for the cores. Queries are due 200 times a second, and so is a
 marker edge, which those queries look for. Both delays count from the moment that was due, so a stall is
-charged to everything that it held up.
+charged to everything that it held up. The first 3 of the 11 seconds, while the broker's JVM warms up, are left out.
 """
 
 import http.client
@@ -42,7 +42,7 @@ HELD_OUT = 20_000
 SINGLE_EVENTS = 600_000
 PACKED_EVENTS = 1_200_000
 LATENCY_SECONDS = 8
-WARM_UP_SECONDS = 1
+WARM_UP_SECONDS = 3
 TICK = 0.005
 FIRST_MARKER = 1_000_000
 """Above every vertex of the graph."""
