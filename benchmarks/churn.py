@@ -1,12 +1,12 @@
 """The stream that the engine's benchmarks apply, and the check of what it leaves."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
-from benchmarks.harness import peer_graph
+from benchmarks.harness import median_seconds, peer_graph
 from streamcore import StreamGraph
 
 Batch = tuple[Any, Any, np.ndarray]
@@ -45,13 +45,21 @@ def split(events: Batch, size: int) -> Iterator[Batch]:
         yield u[start : start + size], v[start : start + size], op[start : start + size]
 
 
-def seconds_each(action: Callable[..., object], calls: list[Any]) -> np.ndarray:
+def seconds_each(action: Callable[..., object], calls: Iterable[Any]) -> np.ndarray:
     times = []
     for arguments in calls:
         started = time.perf_counter()
         action(*arguments)
         times.append(time.perf_counter() - started)
     return np.array(times)
+
+
+def beside_peer(edges: np.ndarray, rounds: Iterable[Callable[[], float]]) -> tuple[float, float]:
+    """The mean unit, and the mean of what the rounds return. They take turns, as a shared host's speed drifts."""
+    peer = peer_graph(edges)
+    pairs = [(min(median_seconds(peer.coreness, 1) for _ in range(2)), measure()) for measure in rounds]
+    unit, seconds = np.mean(pairs, axis=0).tolist()
+    return unit, seconds
 
 
 def check(graph: StreamGraph, edges: np.ndarray, name: Callable[[int], Any] = int) -> None:

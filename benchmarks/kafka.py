@@ -3,7 +3,7 @@
 A durable daemon starts from ego-twitter and consumes a filled three-partition topic of alternating inserts
 and deletes. A rate runs from the first events to the last, so it leaves out start-up, and each daemon's final
 core numbers are checked against igraph. The bare loop polls the same topic and only counts. The in-process
-rate is that of `StreamGraph.apply` on the same events, in batches of 1,000 or 10,000, whichever is faster.
+rate is that of `StreamGraph.apply` on the same events, in batches of 1,000 or 50,000, whichever is faster.
 
 For latency, events arrive one per message at half the measured kafka-python rate, in requests that were
 encoded beforehand so that no producer competes for the cores. Queries are due 200 times a second, and so is a
@@ -39,8 +39,8 @@ TITLE = "Through Kafka"
 
 PARTITIONS = 3
 HELD_OUT = 20_000
-SINGLE_EVENTS = 600_000
-PACKED_EVENTS = 1_200_000
+SINGLE_EVENTS = 2_000_000
+PACKED_EVENTS = 2_500_000
 LATENCY_SECONDS = 8
 WARM_UP_SECONDS = 3
 TICK = 0.005
@@ -256,7 +256,7 @@ def run() -> list[Figure]:
             broker = Broker()
         except BrokerUnavailable as reason:
             raise MissingInput(str(reason)) from None
-        in_process = max(in_process_rate(workload, size) for size in (1000, 10_000))
+        in_process = max(in_process_rate(workload, size) for size in (1000, 50_000))
         with broker:
             servers = broker.servers
             fill(servers, "single", workload.events(SINGLE_EVENTS))

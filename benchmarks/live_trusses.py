@@ -7,8 +7,8 @@ import json
 
 import numpy as np
 
-from benchmarks.churn import Churn, check, seconds_each, warm
-from benchmarks.harness import Figure, coreness_seconds, data_file, peer_graph, real_graph
+from benchmarks.churn import Churn, beside_peer, check, seconds_each, warm
+from benchmarks.harness import Figure, data_file, peer_graph, real_graph
 from streamcore import StreamGraph
 
 TITLE = "Live trusses and community search"
@@ -20,9 +20,9 @@ def run() -> list[Figure]:
     edges = real_graph(_GRAPH)
     churn = Churn(edges)
     graph = StreamGraph.from_edges(churn.present, truss=True)
-    unit = coreness_seconds(edges)
-    per_event = seconds_each(graph.apply, churn.batches(1000, 100)).sum() / 100_000
-    unit = min(unit, coreness_seconds(edges))
+    unit, per_event = beside_peer(
+        edges, [lambda: seconds_each(graph.apply, churn.batches(1000, 5)).mean() / 1000] * 20
+    )
 
     queries = []
     for triangles in np.array_split(_triangles(edges, 2000), 20):

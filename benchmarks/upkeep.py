@@ -1,13 +1,14 @@
 """The graph is ego-twitter (81,306 vertices, 1,342,296 edges) with a twentieth of its edges held back. Half the
 events delete a random edge and half insert a held one, in random order, so every event changes the graph. Time is
-the total over all calls, and the hierarchy is current after each. Text ids are lists of newly made strings such
-as `user-123`, as a decoder would give them. The hub is the centre of a star whose leaves are also paired off.
+the mean over all calls, taken in turns with the unit, and the hierarchy is current after each. Text ids are lists
+of newly made strings such as `user-123`, as a decoder would give them. The hub is the centre of a star whose
+leaves are also paired off.
 """
 
 import numpy as np
 
-from benchmarks.churn import Churn, check, seconds_each, split, warm
-from benchmarks.harness import Figure, coreness_seconds, real_graph
+from benchmarks.churn import Churn, beside_peer, check, seconds_each, split, warm
+from benchmarks.harness import Figure, real_graph
 from streamcore import StreamGraph
 
 TITLE = "Core upkeep"
@@ -16,43 +17,51 @@ TITLE = "Core upkeep"
 def run() -> list[Figure]:
     warm()
     edges = real_graph("graphs/ego-twitter.txt.gz")
-    unit = coreness_seconds(edges)
-    integers, texts, single = _batched(edges), _batched(edges, text=True), _one_by_one(edges)
-    unit = min(unit, coreness_seconds(edges))
+    integers, texts = _batched(edges), _batched(edges, text=True)
+    share = (texts[0] / texts[1]) / (integers[0] / integers[1])
     return [
-        _rate("batches of 1,000", integers, unit, 14_000),
-        _rate("batches of 1,000, text ids", texts, unit, 7_000),
-        Figure("text ids against integers", integers / texts, "of the rate", at_least=0.5),
-        _rate("one `insert()` or `delete()` call", single, unit, 2_000),
+        _rate("batches of 1,000", *integers, 14_000),
+        _rate("batches of 1,000, text ids", *texts, 7_000),
+        Figure("text ids against integers", share, "of the rate", at_least=0.5),
+        _rate("one `insert()` or `delete()` call", *_one_by_one(edges), 2_000),
         *_locality(edges),
         _hub(),
     ]
 
 
-def _rate(measure: str, seconds: float, unit: float, target: int) -> Figure:
+def _rate(measure: str, unit: float, seconds: float, target: int) -> Figure:
     detail = f"{seconds * 1e6:.2f} µs per event; the unit is {unit * 1e3:.1f} ms"
     return Figure(measure, unit / seconds, "events per unit", at_least=target, detail=detail)
 
 
-def _batched(edges: np.ndarray, text: bool = False) -> float:
+def _batched(edges: np.ndarray, text: bool = False) -> tuple[float, float]:
     name = "user-{}".format if text else int
     column = (lambda ids: list(map(name, ids.tolist()))) if text else (lambda ids: ids)
     churn, graph = Churn(edges), StreamGraph()
     graph.apply(column(churn.present[:, 0]), column(churn.present[:, 1]))
-    seconds = 0.0
-    for u, v, op in churn.batches(1000, 1000):
-        seconds += seconds_each(graph.apply, [(column(u), column(v), op)])[0]
+
+    def seconds_per_event() -> float:
+        calls = ((column(u), column(v), op) for u, v, op in churn.batches(1000, 100))
+        return seconds_each(graph.apply, calls).mean() / 1000
+
+    result = beside_peer(edges, [seconds_per_event] * 10)
     check(graph, churn.present, name)
-    return seconds / 1_000_000
+    return result
 
 
-def _one_by_one(edges: np.ndarray) -> float:
+def _one_by_one(edges: np.ndarray) -> tuple[float, float]:
     churn = Churn(edges)
     graph = StreamGraph.from_edges(churn.present)
-    events = list(zip(*(column.tolist() for column in churn.events(100_000)), strict=True))
-    times = seconds_each(lambda u, v, op: graph.insert(u, v) if op > 0 else graph.delete(u, v), events)
+
+    def seconds_per_event() -> float:
+        events = zip(*(column.tolist() for column in churn.events(10_000)), strict=True)
+        return seconds_each(
+            lambda u, v, op: graph.insert(u, v) if op > 0 else graph.delete(u, v), events
+        ).mean()
+
+    result = beside_peer(edges, [seconds_per_event] * 10)
     check(graph, churn.present)
-    return float(times.mean())
+    return result
 
 
 def _locality(edges: np.ndarray) -> list[Figure]:

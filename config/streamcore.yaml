@@ -22,7 +22,7 @@ graph:
   initial_graph: null           # a file of edges, loaded if the state is empty
 
 batch:
-  max_events: 10000             # a source's events in one batch; most queries wait while one is applied
+  max_events: 50000             # a source's events in one batch; most queries wait while one is applied
   max_delay: 5ms                # how long an event waits for others to join it
 
 storage:                        # docs/durability.md

@@ -54,7 +54,7 @@ class GraphConfig(Struct, kw_only=True, forbid_unknown_fields=True):
 
 
 class BatchConfig(Struct, kw_only=True, forbid_unknown_fields=True):
-    max_events: Count = 10_000
+    max_events: Count = 50_000
     max_delay: Duration = Duration(0.005)
 
 

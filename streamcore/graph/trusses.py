@@ -16,6 +16,7 @@ from streamcore.graph.vertex_set import VertexSet
 from streamcore.kernels.adjacency import Adjacency, find_edges, load_edges
 from streamcore.kernels.cliques.truss import peel_trusses
 from streamcore.kernels.edge_space import EdgeSpace
+from streamcore.kernels.fnd import Skeleton
 from streamcore.kernels.hierarchy.dirt import GAINED, LOST
 from streamcore.kernels.hierarchy.repair import Hierarchy, Outcome
 from streamcore.kernels.jit import Int8s, Int32s, Slots
@@ -63,14 +64,14 @@ class Trusses:
         """Follow the growth of the vertex set."""
         capacity = len(self._vertices.keys)
         self.graph.reserve(capacity)
-        self._space.reserve(capacity)
+        self._space.reserve(capacity, len(self._order.level))
         self._tally = np.zeros(capacity + 1, np.int32)
 
     def _reserve_cells(self, capacity: int) -> None:
         keys = np.zeros(capacity, np.int64)
         keys[: len(self.hierarchy.forest.keys)] = self.hierarchy.forest.keys
         links = max(_LINKS_PER_EDGE * capacity, 1 << 15)
-        self._space.grow(2 * capacity, "ends")
+        self._space.reserve(len(self._vertices.keys), capacity)
         self._order.reserve(capacity)
         self._promotion.reset(capacity, links)
         self.hierarchy.reserve(keys, links)
@@ -109,11 +110,18 @@ class Trusses:
     def load(self, ends: Slots) -> Delta:
         """Take distinct edges into a graph that has none."""
         started = perf_counter()
+        pairs = np.concatenate([np.zeros(2, np.uint32), ends]).reshape(-1, 2)
+        level, peeled, skeleton = self._decompose(pairs)
+        # Numbered in peeling order, the edges that a cascade visits together lie together in memory.
+        source = np.concatenate([np.zeros(1, np.uint32), peeled])
+        pairs = pairs.take(source, axis=0)
         self._end, self._free = 1, []
-        cells = self._take_cells(ends.reshape(-1, 2))
-        self.ends[1:] = ends.reshape(-1, 2)
-        load_edges(self.graph, self.ends.ravel())
-        return self._peel(_Turnover(_NOTHING, _NOTHING.reshape(0, 2), cells), started)
+        cells = self._take_cells(pairs[1:])
+        self.ends[:] = pairs
+        load_edges(self.graph, pairs.ravel())
+        skeleton = skeleton._replace(node=skeleton.node.take(source))
+        turnover = _Turnover(_NOTHING, _NOTHING.reshape(0, 2), cells)
+        return self._restart(level.take(source), cells, skeleton, turnover, started)
 
     def _take_cells(self, gained: Any) -> Slots:
         reused = [self._free.pop() for _ in range(min(len(gained), len(self._free)))]
@@ -124,13 +132,21 @@ class Trusses:
         self.hierarchy.forest.keys[cells] = cell_keys(self._vertices.keys[gained])
         return cells
 
-    def _peel(self, turnover: _Turnover, started: float) -> Delta:
-        space, ends = self._space, self.ends
-        level, peeled, skeleton = peel_trusses(ends[:, 0].copy(), ends[:, 1].copy(), self._vertices.end)
+    def _decompose(self, pairs: Any) -> tuple[Int32s, Slots, Skeleton]:
+        level, peeled, skeleton = peel_trusses(pairs[:, 0].copy(), pairs[:, 1].copy(), self._vertices.end)
         assert skeleton is not None
+        return level, peeled, skeleton
+
+    def _peel(self, turnover: _Turnover, started: float) -> Delta:
+        return self._restart(*self._decompose(self.ends), turnover, started)
+
+    def _restart(
+        self, level: Int32s, peeled: Slots, skeleton: Skeleton, turnover: _Turnover, started: float
+    ) -> Delta:
+        space = self._space
         self._order.restart(level, peeled)
         self._promotion.clear()
-        space.work = space.marked = 0
+        space.work = 0
         recount(self._order, space)
         self._triangle_work_per_edge = 2 * space.work / max(self.graph.edge_count, 1)
         settled = perf_counter()
@@ -148,10 +164,10 @@ class Trusses:
     ) -> Delta:
         """An edge that came or went has changed even if it is in no triangle."""
         came_or_went = np.concatenate([turnover.lost_cells, turnover.gained_cells])
-        stayed = ~np.isin(outcome.cells, came_or_went, assume_unique=True)
+        stayed = ~np.isin(outcome.cells, came_or_went, kind="table")
         lost_level = np.zeros(len(turnover.lost_cells), np.int32)
-        _, among_lost, among_changed = np.intersect1d(turnover.lost_cells, outcome.cells, True, True)
-        lost_level[among_lost] = outcome.old_level[among_changed]
+        _, among_lost, among_changed = np.intersect1d(turnover.lost_cells, outcome.cells[~stayed], True, True)
+        lost_level[among_lost] = outcome.old_level[~stayed][among_changed]
         cells = np.concatenate([came_or_went, outcome.cells[stayed]])
         offset = K_OFFSET["truss"]
         gained_old = np.zeros(len(turnover.gained_cells), np.int32)

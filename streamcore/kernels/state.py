@@ -92,14 +92,16 @@ def _zeros(length: int, dtype: np.dtype[Any], huge_pages: bool = True) -> Any:
     size = length * dtype.itemsize
     if size < _LEAST_MAPPED:
         return np.zeros(length, dtype)
+    huge_pages = huge_pages and 2 * size >= _HUGE_PAGE
     try:
-        pages = mmap.mmap(-1, size, access=mmap.ACCESS_COPY)
+        pages = mmap.mmap(-1, size + 2 * _HUGE_PAGE * huge_pages, access=mmap.ACCESS_COPY)
     except OSError as error:
         raise MemoryError(f"cannot map {size:,} bytes: {error.strerror}") from None
-    if huge_pages and size >= 2 * _HUGE_PAGE:
-        with suppress(AttributeError, OSError):  # only Linux has them, and only a gain is lost
-            pages.madvise(mmap.MADV_HUGEPAGE)
-    return np.frombuffer(pages, dtype)
+    if not huge_pages:
+        return np.frombuffer(pages, dtype)
+    with suppress(AttributeError, OSError):  # only Linux has them, and only a gain is lost
+        pages.madvise(mmap.MADV_HUGEPAGE)
+    return np.frombuffer(pages, dtype, length, -np.frombuffer(pages, np.uint8).ctypes.data % _HUGE_PAGE)
 
 
 def record(**fields: Any) -> np.dtype[Any]:

@@ -69,7 +69,7 @@ def collect_losses(sweep: Sweep, space: CellSpace, dirt: Dirt, level: Int32s, lo
 def _demote(sweep: Sweep, space: CellSpace, losses: Pairs, cell: int, level: int) -> None:
     forest, old_level = sweep.forest, sweep.forest.level[cell]
     count, above = space.scan(space, cell, forest.level, level, old_level)
-    prefetch_partners(space, count, forest.cells)
+    _expect_partners(space, forest, count, above)
     sweep.lines.round += 1
     for link in range(count):
         a, b = space.partners(space, link)
@@ -102,6 +102,13 @@ def _expect(space: CellSpace, forest: Forest, dirt: Dirt, position: int) -> None
 
 
 @step
+def _expect_partners(space: CellSpace, forest: Forest, count: int, above: int) -> None:
+    prefetch_partners(space, count, forest.cells)
+    for position in range(above * space.width(space)):
+        prefetch(forest.cells, space.higher[position])
+
+
+@step
 def _keep_net_changes(dirt: Dirt, forest: Forest, level: Int32s) -> None:
     kept = 0
     for position in range(dirt.cell_count):
@@ -123,7 +130,7 @@ def _promote(sweep: Sweep, space: CellSpace, joins: Pairs, cell: int, level: int
     add_join(sweep, joins, forest.cells[cell].node, node)
     move_cell(sweep, cell, node)
     count, above = space.scan(space, cell, forest.level, old_level, level)
-    prefetch_partners(space, count, forest.cells)
+    _expect_partners(space, forest, count, above)
     sweep.lines.round += 1
     for link in range(count):
         a, b = space.partners(space, link)

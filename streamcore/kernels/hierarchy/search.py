@@ -118,7 +118,7 @@ def search_between(search: Search, sweep: Sweep, space: CellSpace, a: int, b: in
     _reach(search, forest, near, far, a)
     met = _reach(search, forest, far, near, b)
     while not met and space.work <= space.budget:
-        side, other = (near, far) if near.work <= far.work else (far, near)
+        side, other = (near, far) if near.work < far.work else (far, near)
         if not side.cursor:
             if side.head == side.tail and not side.open_cell:
                 if not _open_more(forest, side):
@@ -130,6 +130,7 @@ def search_between(search: Search, sweep: Sweep, space: CellSpace, a: int, b: in
         count, cursor = space.scan_part(space, side.cell, forest.level, level, side.cursor)
         side.cursor = cursor
         prefetch_partners(space, count, forest.cells)
+        prefetch_partners(space, count, search.cell_stamps)
         side.work += space.work - work_before
         for link in range(count):
             first, second = space.partners(space, link)

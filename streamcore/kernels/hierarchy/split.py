@@ -22,6 +22,9 @@ from streamcore.kernels.hierarchy.search import (
 )
 from streamcore.kernels.hierarchy.sweep import Pairs, Sweep, add_pair, move_cell, take_pair
 from streamcore.kernels.jit import step
+from streamcore.kernels.machine import prefetch
+
+_LOOKAHEAD = 8  # pairs
 
 
 @step
@@ -37,9 +40,10 @@ def retire_losses(sweep: Sweep, search: Search, space: CellSpace, losses: Pairs)
         if level != current:
             current = level
             forget_groups(search)
-        following = losses.pairs[losses.first[level]].b
-        if forest.level[following] == level:
-            space.expect(space, following)
+        coming = losses.pairs[max(losses.first[level] - _LOOKAHEAD, 0)].b  # a cell's pairs lie side by side
+        prefetch(forest.level, coming)
+        prefetch(forest.cells, coming)
+        prefetch(search.cell_stamps, coming)
         a, item_a = _follow_anchors(sweep, search, a, level)
         b, item_b = _follow_anchors(sweep, search, b, level)
         if _known_connected(search, item_a, item_b):

@@ -14,27 +14,16 @@ demoted (here), and cells that own too much start a search for promotions (order
 
 from typing import Annotated, Any
 
-import numpy as np
-
 from streamcore.kernels.cell_space import CellSpace, link_level, prefetch_partners
 from streamcore.kernels.hierarchy.dirt import Dirt, mark_cell
 from streamcore.kernels.jit import Int32s, Slots, kernel, step
-from streamcore.kernels.state import State, record
-from streamcore.kernels.upkeep.order_list import OrderList, insert_after, unlink
-
-_COUNTS = record(
-    support=np.int32,
-    owned=np.int32,
-    first_entry=np.uint32,  # during a promotion search: its list of links
-    stage=np.uint8,  # likewise
-    is_weak=np.bool_,
-    is_overfull=np.bool_,
-)
+from streamcore.kernels.state import State
+from streamcore.kernels.upkeep.order_list import ORDERED_CELL, OrderList, insert_after, unlink
 
 
 class Order(State):
     level: Int32s  # by cell. One of level 0 has no links and no place in the order.
-    counts: Annotated[Any, _COUNTS]
+    cells: Annotated[Any, ORDERED_CELL]  # also the list's places
     list: OrderList
     dirt: Dirt
     weak: Slots  # cells that had too little support at some point in the batch
@@ -43,14 +32,15 @@ class Order(State):
     overfull_count: int
 
     def reserve(self, capacity: int) -> None:
-        self.grow(capacity, "level", "counts")
+        self.grow(capacity, "level", "cells")
+        self.list.places = self.cells
         self.scratch(capacity, "weak", "overfull")
-        self.list.grow(capacity, "places")
         self.list.grow(capacity + 1, "first", "last", used=int(self.level.max()) + 1)
 
     def restart(self, level: Int32s, peeled: Slots) -> None:
         """Take over the result of a fresh peel. The caller fills in the counts."""
-        self.renew(len(self.counts), "level", "counts")
+        self.renew(len(self.cells), "level", "cells")
+        self.list.places = self.cells
         self.level[: len(level)] = level
         self.list.scratch(len(self.list.first), "first", "last")
         self.weak_count = self.overfull_count = self.list.worn_out = 0
@@ -69,7 +59,7 @@ def _append_all(order: Order, peeled: Slots) -> None:
 def precedes(order: Order, a: int, b: int) -> bool:
     if order.level[a] != order.level[b]:
         return order.level[a] < order.level[b]
-    return order.list.places[a].label < order.list.places[b].label
+    return order.cells[a].label < order.cells[b].label
 
 
 @step
@@ -82,7 +72,7 @@ def first_of(order: Order, a: int, b: int) -> int:
 def enter(order: Order, cell: int, level: int, anchor: int) -> None:
     """Put a cell of level 0, which is about to get links, into the order."""
     order.level[cell] = level
-    order.counts[cell].support = order.counts[cell].owned = 0
+    order.cells[cell].support = order.cells[cell].owned = 0
     insert_after(order.list, anchor, cell, level)
     mark_cell(order.dirt, cell)
 
@@ -100,7 +90,7 @@ def count_link(order: Order, a: int, b: int, c: int, sign: int) -> None:
 
 @step
 def add_owned(order: Order, cell: int, count: int) -> None:
-    counts = order.counts[cell]
+    counts = order.cells[cell]
     counts.owned += count
     if counts.owned > order.level[cell] and not counts.is_overfull:
         counts.is_overfull = True
@@ -111,7 +101,7 @@ def add_owned(order: Order, cell: int, count: int) -> None:
 @step
 def _add_support(order: Order, cell: int, link_level: int, count: int) -> None:
     if cell and order.level[cell] == link_level:
-        counts = order.counts[cell]
+        counts = order.cells[cell]
         counts.support += count
         if count < 0 and counts.support < link_level and not counts.is_weak:
             counts.is_weak = True
@@ -126,8 +116,8 @@ def demote_weak(order: Order, space: CellSpace) -> bool:
         order.weak_count -= 1
         cell = order.weak[order.weak_count]
         space.expect(space, order.weak[max(order.weak_count - 1, 0)])
-        order.counts[cell].is_weak = False
-        while order.counts[cell].support < order.level[cell]:
+        order.cells[cell].is_weak = False
+        while order.cells[cell].support < order.level[cell]:
             if space.work > space.budget:
                 return False
             _demote(order, space, cell)
@@ -137,15 +127,14 @@ def demote_weak(order: Order, space: CellSpace) -> bool:
 @step
 def _demote(order: Order, space: CellSpace, cell: int) -> None:
     """Move the cell to the end of the level below. It is now first in all the links that supported it."""
-    level, counts = order.level[cell], order.counts[cell]
+    level, counts = order.level[cell], order.cells[cell]
     count, above = space.scan(space, cell, order.level, level - 1, level)
-    prefetch_partners(space, count, order.counts)
-    prefetch_partners(space, count, order.list.places)
+    prefetch_partners(space, count, order.cells)
     for link in range(count):
         a, b = space.partners(space, link)
         if link_level(order.level, a, b) == level:
             first = first_of(order, a, b)
-            order.counts[first].owned -= precedes(order, first, cell)
+            order.cells[first].owned -= precedes(order, first, cell)
             _add_support(order, a, level, -1)
             _add_support(order, b, level, -1)
     counts.owned, counts.support = counts.support, count + above

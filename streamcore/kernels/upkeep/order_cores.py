@@ -23,8 +23,7 @@ def _edge_changed(cores: "OrderCores", space: VertexSpace, u: int, v: int, sign:
 @step
 def _expect(cores: "OrderCores", v: int) -> None:
     prefetch(cores.order.level, v)
-    prefetch(cores.order.counts, v)
-    prefetch(cores.order.list.places, v)
+    prefetch(cores.order.cells, v)
 
 
 @step
@@ -52,6 +51,6 @@ class OrderCores(State):
     def restart(self, space: VertexSpace, peel: CorePeel, support: Int32s) -> None:
         self.order.restart(peel.level, peel.order)
         self.level = self.order.level
-        self.order.counts["support"][: len(support)] = support
-        self.order.counts["owned"][: len(support)] = peel.later
+        self.order.cells["support"][: len(support)] = support
+        self.order.cells["owned"][: len(support)] = peel.later
         self.promotion.clear()

@@ -7,13 +7,24 @@ import numpy as np
 from streamcore.kernels.jit import Slots, step
 from streamcore.kernels.state import State, record
 
-_PLACE = record(label=np.int64, previous=np.uint32, next=np.uint32)
+# The upkeep reads a cell's counts whenever it reads its place, so they share half a cache line.
+ORDERED_CELL = record(
+    label=np.int64,
+    previous=np.uint32,
+    next=np.uint32,
+    support=np.int32,
+    owned=np.int32,
+    first_entry=np.uint32,  # during a promotion search: its list of links
+    stage=np.uint8,  # likewise
+    is_weak=np.bool_,
+    is_overfull=np.bool_,
+)
 _GAP = 1 << 24
 _LABEL_LIMIT = 1 << 61
 
 
 class OrderList(State):
-    places: Annotated[Any, _PLACE]  # by cell
+    places: Annotated[Any, ORDERED_CELL]  # by cell
     first: Slots  # by level
     last: Slots
     worn_out: int  # labels are about to overflow, after some 10^11 moves; a fresh peel starts them over

@@ -60,7 +60,7 @@ def settle_order(order: Order, search: Promotion, space: CellSpace) -> bool:
         return False
     for position in range(order.overfull_count):
         cell = order.overfull[position]
-        order.counts[cell].is_overfull = False
+        order.cells[cell].is_overfull = False
         _queue_if_overfull(order, search, cell)
     order.overfull_count = 0
 
@@ -73,9 +73,9 @@ def settle_order(order: Order, search: Promotion, space: CellSpace) -> bool:
         while search.by_label.size:
             cell = pop(search.by_label)
             following = search.by_label.entries[0].item
-            if order.counts[following].owned > level:
+            if order.cells[following].owned > level:
                 space.expect(space, following)
-            if order.counts[cell].owned <= level:
+            if order.cells[cell].owned <= level:
                 _stay_and_evict(order, search, cell, level)
             elif space.work > space.budget or not _pass_links_on(order, search, space, cell, level):
                 return False
@@ -85,20 +85,20 @@ def settle_order(order: Order, search: Promotion, space: CellSpace) -> bool:
 
 @step
 def _queue_if_overfull(order: Order, search: Promotion, cell: int) -> None:
-    if order.counts[cell].owned > order.level[cell]:
+    if order.cells[cell].owned > order.level[cell]:
         push(search.by_level, order.level[cell], cell)
 
 
 @step
 def _wait(order: Order, search: Promotion, cell: int) -> None:
-    if order.counts[cell].stage == _IDLE:
-        order.counts[cell].stage = _WAITING
-        push(search.by_label, order.list.places[cell].label, cell)
+    if order.cells[cell].stage == _IDLE:
+        order.cells[cell].stage = _WAITING
+        push(search.by_label, order.cells[cell].label, cell)
 
 
 @step
 def _pass_links_on(order: Order, search: Promotion, space: CellSpace, cell: int, level: int) -> bool:
-    counts, entries = order.counts[cell], search.entries
+    counts, entries = order.cells[cell], search.entries
     counts.stage = _CANDIDATE
     search.candidates[search.candidate_count] = cell
     search.candidate_count += 1
@@ -110,8 +110,7 @@ def _pass_links_on(order: Order, search: Promotion, space: CellSpace, cell: int,
         entry = entries[entry].next
 
     count, _ = space.scan(space, cell, order.level, level, level)
-    prefetch_partners(space, count, order.list.places)
-    prefetch_partners(space, count, order.counts)
+    prefetch_partners(space, count, order.cells)
     if search.entry_end + _WIDTH * count > len(entries):
         return False
     for link in range(count):
@@ -133,15 +132,15 @@ def _pass_links_on(order: Order, search: Promotion, space: CellSpace, cell: int,
 @step
 def _list_entry(order: Order, search: Promotion, entry: int) -> None:
     record = search.entries[entry]
-    record.next, record.counted = order.counts[record.cell].first_entry, True
-    order.counts[record.cell].first_entry = entry
+    record.next, record.counted = order.cells[record.cell].first_entry, True
+    order.cells[record.cell].first_entry = entry
 
 
 @step
 def _count_entry(order: Order, search: Promotion, entry: int) -> None:
     _list_entry(order, search, entry)
     cell = search.entries[entry].cell
-    order.counts[cell].owned += 1
+    order.cells[cell].owned += 1
     _wait(order, search, cell)
 
 
@@ -159,7 +158,7 @@ def _stay_and_evict(order: Order, search: Promotion, cell: int, level: int) -> N
 @step
 def _stay(order: Order, search: Promotion, cell: int, level: int) -> None:
     """The cell keeps all the links it counts, so no other cell counts them any more."""
-    counts, entries = order.counts[cell], search.entries
+    counts, entries = order.cells[cell], search.entries
     entry = counts.first_entry
     while entry:
         link = entry - entry % _WIDTH
@@ -167,8 +166,8 @@ def _stay(order: Order, search: Promotion, cell: int, level: int) -> None:
             other = entries[other_entry].cell
             entries[other_entry].cell = 0
             if other and other != cell and entries[other_entry].counted:
-                order.counts[other].owned -= 1
-                if order.counts[other].stage == _CANDIDATE and order.counts[other].owned == level:
+                order.cells[other].owned -= 1
+                if order.cells[other].stage == _CANDIDATE and order.cells[other].owned == level:
                     search.evicted[search.evicted_count] = other
                     search.evicted_count += 1
         entry = entries[entry].next
@@ -184,13 +183,13 @@ def _reorder(order: Order, search: Promotion, space: CellSpace, level: int) -> N
         insert_after(order.list, search.anchors[position], search.evicted[position], level)
     for position in range(search.candidate_count - 1, -1, -1):
         cell = search.candidates[position]
-        if order.counts[cell].stage == _CANDIDATE:
+        if order.cells[cell].stage == _CANDIDATE:
             _promote(order, search, space, cell, level)
 
 
 @step
 def _promote(order: Order, search: Promotion, space: CellSpace, cell: int, level: int) -> None:
-    counts = order.counts[cell]
+    counts = order.cells[cell]
     entry = counts.first_entry
     while entry:  # links that an earlier candidate passed to it go back to that one
         counts.owned -= entry % _WIDTH != 0 and search.entries[entry].cell != 0
@@ -201,9 +200,9 @@ def _promote(order: Order, search: Promotion, space: CellSpace, cell: int, level
     count, above = space.scan(space, cell, order.level, level + 1, level + 1)
     for link in range(count):
         a, b = space.partners(space, link)
-        order.counts[a].support += order.level[a] == level + 1
+        order.cells[a].support += order.level[a] == level + 1
         if b:
-            order.counts[b].support += order.level[b] == level + 1
+            order.cells[b].support += order.level[b] == level + 1
     counts.support = count + above
 
     unlink(order.list, cell, level)

@@ -2,7 +2,7 @@
 
 from streamcore.kernels.adjacency import add_edge, find_edge, has_room, remove_edge
 from streamcore.kernels.cell_space import UNLIMITED, link_level
-from streamcore.kernels.edge_space import EdgeSpace
+from streamcore.kernels.edge_space import EdgeSpace, forget_lists, graph_changed
 from streamcore.kernels.hierarchy.dirt import GAINED, LOST, mark_link
 from streamcore.kernels.jit import Int8s, Int32s, Slots, kernel, step
 from streamcore.kernels.upkeep.order import Order, count_link, enter, leave, precedes
@@ -34,7 +34,7 @@ def change_edges(
             if space.work <= space.budget:
                 _gain_triangles(order, space, edge, tally)
             add_edge(graph, u, v, edge)
-        space.marked = 0
+        graph_changed(space)
     return len(signs)
 
 
@@ -81,6 +81,7 @@ def settle_trusses(order: Order, promotion: Promotion, space: EdgeSpace) -> bool
 def recount(order: Order, space: EdgeSpace) -> None:
     """Count support and owned triangles after a fresh peel. Going by vertex, each is marked only once."""
     graph = space.graph
+    graph_changed(space)
     for u in range(len(graph.blocks)):
         block = graph.blocks[u]
         for position in range(block.start, block.start + block.degree):
@@ -91,4 +92,5 @@ def recount(order: Order, space: EdgeSpace) -> None:
                 for link in range(count):
                     a, b = space.partners(space, link)
                     owned += precedes(order, edge, a) and precedes(order, edge, b)
-                order.counts[edge].support, order.counts[edge].owned = support, owned
+                order.cells[edge].support, order.cells[edge].owned = support, owned
+                forget_lists(space)
