@@ -68,9 +68,6 @@ class BatchChanges(Protocol):
     def version(self) -> int: ...
 
     @property
-    def applied(self) -> int: ...
-
-    @property
     def cores(self) -> dict[Vertex, tuple[int, int]]: ...
 
     @property

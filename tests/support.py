@@ -10,6 +10,15 @@ import pytest
 
 ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("STREAMCORE_DATA", ROOT.parent / "shared" / "data"))
+REAL_GRAPHS = [
+    "graphs/CA-HepTh.txt",
+    "graphs/p2p-Gnutella08.txt",
+    "graphs/facebook_combined.txt",
+    "graphs/MIT8.txt.gz",
+    "graphs/ego-twitter.txt.gz",
+    "streams/CollegeMsg.txt.gz",
+    "streams/sx-mathoverflow.txt.gz",
+]
 
 
 def unavailable(reason):

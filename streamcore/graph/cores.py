@@ -45,9 +45,8 @@ class Cores:
         self._space = VertexSpace(graph=self.graph)
         self._algorithm = ALGORITHMS[algorithm](self.hierarchy.dirt)
         self._progress = Progress()
-        self._overruns = self._overrun_events = (
-            0  # batches in a row that ended in a peel, and the last one's size
-        )
+        self._overruns = 0  # batches in a row that ended in a peel
+        self._overrun_events = 0  # in the last of them
         self._edge_capacity = 0
         self.published = np.zeros(0, np.int32)
         """Core numbers by slot, which stand still while a batch is worked out."""

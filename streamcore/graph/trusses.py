@@ -87,16 +87,14 @@ class Trusses:
     def apply(self, ends: Slots, effect: Int8s) -> Delta:
         started = perf_counter()
         lost, gained = _net_changes(ends, effect)
-        ends = np.concatenate([lost, gained])
+        ends = np.concatenate([lost, gained]).ravel()
         cells = np.concatenate([np.zeros(len(lost), np.uint32), self._take_cells(gained)])
         signs = np.repeat(np.array([LOST, GAINED], np.int8), [len(lost), len(gained)])
 
         space, order = self._space, self._order
         space.work = done = 0
         space.budget = self.budget()
-        while (done := change_edges(order, space, ends.ravel(), cells, signs, self._tally, done)) < len(
-            cells
-        ):
+        while (done := change_edges(order, space, ends, cells, signs, self._tally, done)) < len(cells):
             self.graph.make_room()
         turnover = _Turnover(cells[: len(lost)], lost, cells[len(lost) :])
         if not settle_trusses(order, self._promotion, space):

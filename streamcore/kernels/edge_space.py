@@ -158,7 +158,7 @@ class EdgeSpace(State):
     ends: Slots  # two for each cell; both 0 once the edge is gone
     marks: Int64s  # by vertex: the round it was marked in, and its edge to `marked`
     mark_round: int
-    marked: int  # whose neighbours carry the current round.
+    marked: int  # whose neighbours carry the current round
     lists: Slots  # each is its length and then the two other edges of each triangle
     list_end: int
     list_of: Int64s  # by cell: `list_base` + where its list starts. Raising the base forgets them all.

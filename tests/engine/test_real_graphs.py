@@ -6,17 +6,7 @@ import pytest
 
 from streamcore import StreamGraph
 from tests.engine.checks import ALGORITHMS
-from tests.support import data_file, expected, integer_rows
-
-GRAPHS = [
-    "graphs/CA-HepTh.txt",
-    "graphs/p2p-Gnutella08.txt",
-    "graphs/facebook_combined.txt",
-    "graphs/MIT8.txt.gz",
-    "graphs/ego-twitter.txt.gz",
-    "streams/CollegeMsg.txt.gz",
-    "streams/sx-mathoverflow.txt.gz",
-]
+from tests.support import REAL_GRAPHS, data_file, expected, integer_rows
 
 
 def triple(graph, kind):
@@ -51,7 +41,7 @@ def test_as_733_day_by_day(algorithm):
     graph.verify()
 
 
-@pytest.mark.parametrize("name", GRAPHS)
+@pytest.mark.parametrize("name", REAL_GRAPHS)
 def test_core_triples(name):
     facts = expected("graphs")[name]
     for graph in StreamGraph.from_file(data_file(name)), streamed(name):
@@ -60,7 +50,7 @@ def test_core_triples(name):
         graph.verify()
 
 
-@pytest.mark.parametrize("name", [*GRAPHS[:3], GRAPHS[5]])
+@pytest.mark.parametrize("name", [*REAL_GRAPHS[:3], REAL_GRAPHS[5]])
 def test_live_truss_triples(name):
     graph = streamed(name, truss=True)
     assert triple(graph, "truss") == expected("graphs")[name]["truss"]

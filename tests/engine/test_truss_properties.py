@@ -57,6 +57,13 @@ def test_the_budget_may_run_out_at_any_point(seed):
             check_batch(graph, model, batch)
 
 
+def test_an_edge_in_a_reused_cell_finds_its_own_triangles():
+    graph, model = StreamGraph(truss=True), nx.Graph()
+    for batch in [(0, 1, 1), (1, 2, 1), (0, 2, 1), (3, 4, 1), (4, 5, 1)], [(0, 1, -1)], [(3, 5, 1)]:
+        check_batch(graph, model, batch)
+    assert graph.truss(3, 5) == 3
+
+
 @settings(max_examples=30)
 @given(st.lists(st.lists(events, min_size=10, max_size=40), min_size=1, max_size=3))
 def test_answers_on_demand(batches):

@@ -10,24 +10,14 @@ from streamcore.graph.simple_graph import simplify
 from streamcore.kernels.cliques.general import peel_any
 from streamcore.kernels.cliques.runs import Run
 from tests.static.graphs import inserts
-from tests.support import expected, integer_rows
-
-GRAPHS = [
-    "graphs/CA-HepTh.txt",
-    "graphs/p2p-Gnutella08.txt",
-    "graphs/facebook_combined.txt",
-    "graphs/MIT8.txt.gz",
-    "graphs/ego-twitter.txt.gz",
-    "streams/CollegeMsg.txt.gz",
-    "streams/sx-mathoverflow.txt.gz",
-]
+from tests.support import REAL_GRAPHS, expected, integer_rows
 
 
 def test_every_published_graph_is_listed():
-    assert set(GRAPHS) == set(expected("graphs"))
+    assert set(REAL_GRAPHS) == set(expected("graphs"))
 
 
-@pytest.mark.parametrize("name", GRAPHS)
+@pytest.mark.parametrize("name", REAL_GRAPHS)
 def test_every_kind(name):
     published, batches = expected("graphs")[name], inserts(integer_rows(name)[:, :2])
     for kind in published.keys() - {"vertices", "edges"}:

@@ -31,6 +31,7 @@ def change_edges(
         else:
             edge = cells[change]
             space.ends[2 * edge], space.ends[2 * edge + 1] = u, v
+            forget_lists(space)  # the cell may have been another edge's
             if space.work <= space.budget:
                 _gain_triangles(order, space, edge, tally)
             add_edge(graph, u, v, edge)
