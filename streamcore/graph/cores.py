@@ -121,7 +121,7 @@ class Cores:
         self, outcome: Outcome, work: int, started: float, settled: float, afresh: bool = False
     ) -> Delta:
         cells, old, events, dirty_cells = outcome
-        self._changed = cells
+        self._changed = cells = cells.astype(np.intp)  # or each of its three uses converts it
         delta = Delta(
             "core",
             self._vertices.at(cells),

@@ -119,7 +119,8 @@ class Engine:
         self._most_edges = max(self._most_edges, edge_count + len(op))
         with self._publishing:
             cores.publish(core_delta)
-            self._vertices.release(graph, ends)
+            if op is not _ONE_EVENT[INSERT]:  # which leaves no vertex without edges
+                self._vertices.release(graph, ends)
             self.version += 1
             if 4 * edge_count + _LEAST_SHRINK < self._most_edges:
                 self._shrink()

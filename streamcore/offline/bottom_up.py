@@ -109,9 +109,9 @@ def _peel_candidates(file: EdgeFile, inside: Int8s, level: int, last: int, found
 def _load(file: EdgeFile, inside: Int8s) -> Piece:
     room = min(_capacity(file), len(file))
     piece = Piece(inside=inside, least_outer_bound=UNLIMITED)
-    piece.renew(room, "target", "support", "source")
-    piece.renew(2 * (room // 32 + 1), "stack")
-    piece.renew(file.vertices + 2, "out_start", "in_start")
+    piece.scratch(room, "target", "support", "source")
+    piece.scratch(2 * (room // 32 + 1), "stack")
+    piece.scratch(file.vertices + 2, "out_start", "in_start")
     for edges in file.blocks():
         pieces.add_edges(piece, edges)
     np.cumsum(piece.out_start, out=piece.out_start)

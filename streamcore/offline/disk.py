@@ -1,7 +1,8 @@
 """Core and truss numbers within a memory budget, by sequential passes over scratch files."""
 
+import ctypes
 from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from math import isqrt
 from pathlib import Path
 
@@ -19,6 +20,7 @@ from streamcore.offline.sorting import sort_distinct
 from streamcore.offline.top_down import peel_top
 
 _WRITER_COPIES = 2  # beyond those that the budget allows for any block
+_MALLOC_OPTIONS = {-1: 8 << 20, -3: 4 << 20}  # glibc's M_TRIM_THRESHOLD and M_MMAP_THRESHOLD
 _CLASSIFIED = np.dtype([("u", np.int32), ("v", np.int32), ("bound", np.int32)])
 
 
@@ -48,6 +50,10 @@ def decompose(
 @contextmanager
 def _system_allocator() -> Iterator[None]:
     """Arrow's own keeps tens of megabytes that it has freed, and NumPy cannot reuse them."""
+    # Left alone, glibc would keep freed sort buffers too, beside the mapped arrays of the next phase.
+    with suppress(AttributeError, OSError, TypeError):
+        for option, value in _MALLOC_OPTIONS.items():
+            ctypes.CDLL(None).mallopt(option, value)
     usual = pa.default_memory_pool()
     pa.set_memory_pool(pa.system_memory_pool())
     try:

@@ -81,8 +81,8 @@ class EdgeFile:
         start = 0
         while start < len(self):
             part = Part(doomed_support=doomed_support)
-            part.renew(min(capacity, len(self) - start), "target", "change", "doomed")
-            part.renew(self.vertices + 1, "start", "place", "has_doomed")
+            part.scratch(min(capacity, len(self) - start), "target", "change", "doomed")
+            part.scratch(self.vertices + 1, "start", "place", "has_doomed")
             for edges in self.blocks(start):
                 if part.size + len(edges) > capacity:
                     break
