@@ -15,7 +15,6 @@ import pyarrow as pa
 from streamcore.errors import InputError, StreamcoreError
 from streamcore.vertices import spell
 
-OUTPUT_FORMATS = ("csv", "jsonl", "parquet")
 ID_COLUMNS = frozenset({"vertex", "u", "v", "w", "x"})
 
 _SUFFIXES = {".jsonl": "jsonl", ".ndjson": "jsonl", ".parquet": "parquet", ".pq": "parquet"}

@@ -199,8 +199,9 @@ class Engine:
 
     def degree_table(self) -> tuple[Vertices, Int32s, Int32s]:
         """Vertices, core numbers and degrees."""
-        degrees = self._cores.graph.blocks["degree"][self._cores.live_slots()]
-        return *self.core_table(), degrees.astype(np.int32)
+        slots = self._cores.live_slots()
+        degrees = self._cores.graph.blocks["degree"][slots].astype(np.int32)
+        return self._vertices.at(slots), self._cores.level[slots], degrees
 
     def edge_table(self) -> tuple[Vertices, Any]:
         """Vertices, and each edge as a row of two positions among them."""
