@@ -14,8 +14,6 @@ if TYPE_CHECKING:
 
 INSERT = 1
 DELETE = -1
-EXTEND = 3
-"""Adds an edge to those that the event's key names."""
 TRUNCATE = 0
 """Deletes every edge id that starts with the event's key."""
 TICK = 2

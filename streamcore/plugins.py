@@ -10,6 +10,7 @@ from importlib.metadata import entry_points
 from typing import Any, NamedTuple, Protocol
 
 from streamcore.community import Community, CommunityEvent
+from streamcore.errors import InputError
 from streamcore.events import EventBatch
 from streamcore.vertices import Vertex
 
@@ -113,6 +114,10 @@ class Producer(Protocol):
         """Return once the events are acknowledged."""
 
     def close(self) -> None: ...
+
+
+class TooLarge(InputError):
+    """A receiver refuses a record for its size alone."""
 
 
 class Publisher(Protocol):
