@@ -10,6 +10,7 @@ import httpx
 import msgspec
 
 from streamcore.errors import InputError, StreamcoreError
+from streamcore.proxies import proxy_for
 from streamcore.tls import client_context
 
 
@@ -46,7 +47,8 @@ class Connection:
             headers={"Authorization": f"Bearer {token}"} if token else {},
             verify=_trust(address.scheme, ca_file),
             timeout=httpx.Timeout(timeout, connect=10),
-            trust_env=not is_local(address.host),
+            trust_env=False,
+            proxy=proxy_for(self.url),
         )
 
     def get(self, path: str, **parameters: Any) -> dict[str, Any]:

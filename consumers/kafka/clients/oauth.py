@@ -10,6 +10,7 @@ from urllib.parse import quote_plus
 
 from streamcore.config.kafka import KafkaConfig
 from streamcore.errors import InputError
+from streamcore.proxies import proxy_for
 
 from . import credentials
 from .contract import REQUEST_SECONDS, BrokerTrouble
@@ -98,6 +99,8 @@ class Tokens:
                 auth=(quote_plus(config.username), quote_plus(credentials.password(config) or "")),
                 verify=credentials.token_endpoint_context(config),
                 timeout=REQUEST_SECONDS,
+                trust_env=False,
+                proxy=proxy_for(config.oauth_token_url),
             )
         except (httpx.HTTPError, httpx.InvalidURL, InputError) as error:
             raise BrokerTrouble(
