@@ -55,8 +55,7 @@ def _covers(entry: str, host: str, target: SplitResult) -> bool:
     name = rule.hostname.rstrip(".")
     with suppress(ValueError):
         return _in_network(host, ipaddress.ip_network(name))
-    name = name.removeprefix("*")
-    return not name or host == name or host.endswith("." + name.removeprefix("."))
+    return name in ("*", host) or host.endswith("." + name.lstrip("*."))
 
 
 def _in_network(host: str, network: ipaddress.IPv4Network | ipaddress.IPv6Network) -> bool:
