@@ -90,11 +90,16 @@ messages:                       # docs/guides/messages.md; POST /v1/events alway
   delete_words: [delete, remove, "-", "-1"]
   time_unit: auto               # auto, s, ms, us or ns
   many_tables: false            # Debezium: one topic carries several tables
-  registry:                     # a Confluent schema registry, for Avro and Protobuf
+  registry:                     # for Avro and Protobuf: docs/guides/schema-registry.md
     url: null
     username: null
     password: null
+    token: null                 # a bearer token, in place of username and password
+    token_file: null            # or a file that holds one, read anew for each request
+    logical_cluster: null       # Confluent Cloud asks for this and the next beside a token
+    identity_pool: null
     ca_file: null
+    reject_schemas: []          # ids whose messages are rejected, not waited for
 
 file:                           # docs/reference/files.md
   path: null                    # an edge file, or - for standard input

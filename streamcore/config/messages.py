@@ -28,13 +28,26 @@ class RegistryConfig(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
     url: str | None = None
     username: str | None = None
     password: Secret | None = None
+    token: Secret | None = None
+    """A bearer token, in place of the username and password."""
+    token_file: str | None = None
+    logical_cluster: str | None = None
+    """This and the next are what Confluent Cloud asks for beside a token."""
+    identity_pool: str | None = None
     ca_file: str | None = None
+    reject_schemas: tuple[str, ...] = ()
+    """Schema ids whose messages are rejected, where intake would otherwise wait for them."""
 
     def __post_init__(self) -> None:
         if self.url is not None and (not self.url.startswith(("http://", "https://")) or "@" in self.url):
             raise InputError(
                 "messages.registry.url must start with http:// or https:// and hold no credentials: "
                 "those go in messages.registry.username and password"
+            )
+        logins = [key for key in ("username", "token", "token_file") if getattr(self, key)]
+        if len(logins) > 1:
+            raise BadSetting(
+                logins[1], f"messages.registry.{logins[0]} and {logins[1]} are both set: keep one"
             )
 
 

@@ -1,34 +1,29 @@
 """Protobuf payloads as JSON data. Needs the protobuf extra."""
 
-import base64
 import io
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
+from decimal import Decimal
 from functools import cache
-from importlib import import_module
 from typing import Any
+from zoneinfo import ZoneInfo
 
-from google.protobuf import descriptor_pool, json_format, message_factory
-from google.protobuf.descriptor_pb2 import FileDescriptorProto
-from google.protobuf.message import Message
+from google.protobuf import json_format, message_factory
+from google.protobuf.message import DecodeError, Message
 
-_WELL_KNOWN = ("any", "descriptor", "duration", "empty", "field_mask", "struct", "timestamp", "wrappers")
-_BUILT_IN = ("confluent.", "google.type.")
-"""Packages that a registry knows without references. Fields of their types are read as bytes."""
+from streamcore.formats.messages.protobuf_files import Files
+
+_MAX_DIGITS = 300
+"""Within what a float can hold. A few bytes can spell a number of a billion digits."""
 
 
 def reader(text: str, references: dict[str, str]) -> Callable[[bytes], Any]:
-    """The function that reads payloads of this schema, which is a descriptor in base64."""
-    pool = descriptor_pool.DescriptorPool()
-    known = set()
-    for module in (import_module(f"google.protobuf.{name}_pb2") for name in _WELL_KNOWN):
-        pool.AddSerializedFile(module.DESCRIPTOR.serialized_pb)
-        known.add(module.DESCRIPTOR.name)
-    for name, schema in [*references.items(), ("the message's schema", text)]:
-        if name not in known:
-            file = _descriptor(name, schema, known)
-            pool.Add(file)
-            known.add(name)
+    """The function that reads payloads of this schema, which is a descriptor in base64 or .proto text."""
+    files = Files()
+    for name, schema in references.items():
+        files.add(name, schema)
+    file = files.add("the message's schema", text)
 
     @cache
     def message_class(indexes: tuple[int, ...]) -> Any:
@@ -36,7 +31,7 @@ def reader(text: str, references: dict[str, str]) -> Callable[[bytes], Any]:
         for index in indexes:
             names.append(choices[index].name)
             choices = choices[index].nested_type
-        return message_factory.GetMessageClass(pool.FindMessageTypeByName(".".join(names)))
+        return message_factory.GetMessageClass(files.pool.FindMessageTypeByName(".".join(names)))
 
     def read(payload: bytes) -> Any:
         # The payload begins with the place of its type among the schema's. None means the first.
@@ -45,23 +40,6 @@ def reader(text: str, references: dict[str, str]) -> Callable[[bytes], Any]:
         return _plain(message_class(indexes).FromString(stream.read()))
 
     return read
-
-
-def _descriptor(name: str, schema: str, known: set[str]) -> Any:
-    file = FileDescriptorProto.FromString(base64.b64decode(schema, validate=True))
-    file.name = name
-    if not known.issuperset(file.dependency):
-        public = {file.dependency[index] for index in file.public_dependency}
-        file.dependency[:] = [dependency for dependency in file.dependency if dependency in known]
-        file.public_dependency[:] = [at for at, found in enumerate(file.dependency) if found in public]
-        messages = list(file.message_type)
-        for message in messages:
-            messages += message.nested_type
-            for field in message.field:
-                if field.type_name.lstrip(".").startswith(_BUILT_IN):
-                    field.ClearField("type_name")
-                    field.type = field.TYPE_BYTES
-    return file
 
 
 def _index(stream: io.BytesIO) -> int:
@@ -77,17 +55,25 @@ def _index(stream: io.BytesIO) -> int:
 
 def _plain(message: Any) -> Any:
     """Unlike Protobuf's own JSON, this keeps integers, and gives null for what is unset and for empty text."""
-    if message.DESCRIPTOR.file.package == "google.protobuf":
-        if message.DESCRIPTOR.name.endswith("Value") and "value" in message.DESCRIPTOR.fields_by_name:
+    kind = message.DESCRIPTOR
+    if kind.file.package == "google.protobuf":
+        if kind.name.endswith("Value") and "value" in kind.fields_by_name:
             return message.value
-        with suppress(TypeError, ValueError, json_format.Error):  # an unknown Any, or a time out of range
-            return json_format.MessageToDict(message)
+        # An Any of an unknown type, or a time out of range, is null.
+        with suppress(TypeError, ValueError, DecodeError, json_format.Error):
+            return json_format.MessageToDict(
+                message, preserving_proto_field_name=True, descriptor_pool=kind.file.pool
+            )
         return None
+    if convert := _SINGLE_VALUES.get(kind.full_name):
+        # One that is no such value, like a birthday without a year, keeps its fields.
+        with suppress(ValueError, ArithmeticError, LookupError, OSError):
+            return convert(message)
     return {
         field.name: _value(field, getattr(message, field.name))
         if not field.has_presence or message.HasField(field.name)
         else None
-        for field in message.DESCRIPTOR.fields
+        for field in kind.fields
     }
 
 
@@ -102,3 +88,39 @@ def _value(field: Any, value: Any) -> Any:
     if isinstance(value, Mapping):
         return {str(key): _value(field.message_type.fields_by_name["value"], value[key]) for key in value}
     return [_value(field, item) for item in value]
+
+
+def _date(message: Any) -> date | None:
+    return date(message.year, message.month, message.day) if message.ListFields() else None
+
+
+def _date_time(message: Any) -> datetime | None:
+    if not message.ListFields():
+        return None
+    zone: tzinfo = timezone(timedelta(seconds=message.utc_offset.seconds))
+    if message.time_zone.id:
+        zone = ZoneInfo(message.time_zone.id)
+    # Added, since the hour may be 24 and the second 60.
+    clock = timedelta(0, message.seconds, message.nanos // 1000, minutes=message.minutes, hours=message.hours)
+    return (datetime(message.year, message.month, message.day, tzinfo=zone) + clock).astimezone(UTC)
+
+
+def _number(text: str) -> int | float | str:
+    """A decimal as a JSON number if that loses no digit, and else as text."""
+    number = Decimal(text)
+    if number.is_finite() and abs(number.adjusted()) < _MAX_DIGITS:
+        if number == int(number):
+            return int(number)
+        if number == Decimal(repr(float(number))):
+            return float(number)
+    return str(number)
+
+
+_SINGLE_VALUES: dict[str, Callable[[Any], Any]] = {
+    "google.type.Date": _date,
+    "google.type.DateTime": _date_time,
+    "google.type.Decimal": lambda message: _number(message.value or "0"),
+    "confluent.type.Decimal": lambda message: _number(
+        f"{int.from_bytes(message.value, signed=True)}e{-message.scale}"
+    ),
+}

@@ -4,24 +4,23 @@ The id is a zero byte and four more, or a one and a GUID. It stands before the p
 """
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
-from urllib.parse import quote
 from uuid import UUID
 
 import msgspec
 
 from streamcore.config.messages import RegistryConfig
 from streamcore.errors import InputError, StreamcoreError
-from streamcore.tls import client_context
+from streamcore.formats.messages.registry_client import MAX_ID, Entry, RegistryClient
 
 Headers = Sequence[tuple[str, bytes | None]] | None
 Reader = Callable[[bytes], Any]
 """Turns a payload into JSON data, and may fail in any way."""
 
 _ID_SIZES = {0: 5, 1: 17}
-_NOT_FOUND = (40401, 40402, 40403)  # the subject, its version, the schema
 _MAX_SCHEMAS = 10_000
 _EXTRAS = {"AVRO": "Avro", "PROTOBUF": "Protobuf"}
 _encode = msgspec.json.Encoder(decimal_format="string").encode
@@ -44,10 +43,7 @@ class Unframer:
                 raise StreamcoreError(
                     "messages.registry needs the avro or the protobuf extra: pip install 'streamcore-graph[avro]'"
                 )
-            try:
-                self._tls = client_context(config.ca_file)
-            except OSError as error:
-                raise InputError(f"messages.registry.ca_file cannot be used: {error}") from None
+            self._client = RegistryClient(config)
 
     def framed_by_headers(
         self, values: Sequence[bytes | None], keys: Sequence[bytes | None] | None, headers: Sequence[Headers]
@@ -72,7 +68,7 @@ class Unframer:
             raise InputError(f"the key cannot be read: {error}") from None
 
     def json(self, message: bytes) -> bytes:
-        """Raises ConnectionError while the registry cannot answer: the message is not at fault."""
+        """Raises ConnectionError while the schema cannot be had or read: the message is not at fault."""
         size = _ID_SIZES[message[0]]
         schema_id, payload = message[:size], message[size:]
         if self._config.url is None:
@@ -90,25 +86,19 @@ class Unframer:
 
     def _load(self, schema_id: bytes) -> Callable[[bytes], bytes] | InputError:
         name = str(UUID(bytes=schema_id[1:]) if schema_id[0] else int.from_bytes(schema_id))
-        route = f"/schemas/{'guids' if schema_id[0] else 'ids'}/{name}"
-        entry = self._get(route)
+        if name in self._config.reject_schemas:
+            return InputError(f"schema {name} is listed in messages.registry.reject_schemas")
+        possible = schema_id[0] or int(name) <= MAX_ID
+        entry = self._client.schema(name, {}) if possible else None
         if entry is None:
             # Not remembered, since the id may yet be given to a schema.
             raise InputError(f"the schema registry has no schema {name}")
-        kind = str(entry.get("schemaType", "AVRO"))
+        kind = str(entry.get("schemaType") or "AVRO")
         if kind == "JSON":
             return bytes
         if kind not in _EXTRAS:
             return InputError(f"schema {name} is {kind!r}: only Avro, Protobuf and JSON are read")
-        make_reader, language = _extra(kind.lower()), _EXTRAS[kind]
-        query = {"format": "serialized"} if kind == "PROTOBUF" else {}  # a descriptor, which needs no protoc
-        try:
-            entry = (self._get(route, **query) or {}) if query else entry
-            read = make_reader(entry["schema"], self._references(entry, query, {}))
-        except (ConnectionError, InputError):
-            raise
-        except Exception as error:  # neither library has a common base for its errors
-            return InputError(f"schema {name} is not valid {language}: {error!r:.200}")
+        read, language = self._reader(name, kind, entry), _EXTRAS[kind]
 
         def as_json(payload: bytes) -> bytes:
             try:
@@ -119,49 +109,24 @@ class Unframer:
 
         return as_json
 
-    def _references(
-        self, entry: dict[str, Any], query: dict[str, str], found: dict[str, str]
-    ) -> dict[str, str]:
-        """The schemas that `entry` builds on, by name, each after those that it needs itself."""
-        for reference in entry.get("references") or ():
-            name, subject, version = str(reference["name"]), reference["subject"], int(reference["version"])
-            if name not in found:
-                route = f"/subjects/{quote(subject, safe='')}/versions/{version}"
-                # A version that was soft-deleted still serves the schemas that refer to it.
-                inner = self._get(route, **query) or self._get(route, **query, deleted="true")
-                if inner is None:
-                    raise InputError(
-                        f"the schema registry has no version {version} of the subject {subject!r}"
-                    )
-                found[name] = ""  # against a circle of references
-                self._references(inner, query, found)
-                del found[name]
-                found[name] = inner["schema"]
-        return found
-
-    def _get(self, route: str, **query: str) -> dict[str, Any] | None:
-        import httpx
-
-        config = self._config
-        password = config.password.reveal() if config.password else ""
-        auth = (config.username, password) if config.username else None
-        url = f"{config.url}".rstrip("/") + route
+    def _reader(self, name: str, kind: str, entry: Entry) -> Reader:
+        make_reader = _extra(kind.lower())
+        if kind == "PROTOBUF":
+            # A descriptor needs no compiler. Some registries send text all the same, and some fail.
+            with suppress(Exception):
+                query = {"format": "serialized"}
+                serialized = self._client.schema(name, query) or entry
+                return make_reader(serialized["schema"], self._client.references(serialized, query, {}))
         try:
-            response = httpx.get(url, params=query or None, auth=auth, verify=self._tls, timeout=5)
-        except (httpx.HTTPError, httpx.InvalidURL) as error:
-            raise ConnectionError(f"the schema registry at {config.url} does not answer: {error}") from None
-        try:
-            answer = msgspec.json.decode(response.content, type=dict[str, Any])
-        except msgspec.DecodeError:
-            answer = {}
-        if response.status_code == 200 and "schema" in answer:
-            return answer
-        if answer.get("error_code") in _NOT_FOUND:
-            return None
-        raise ConnectionError(
-            f"the schema registry at {config.url} answered {route} with HTTP {response.status_code} and no "
-            "schema: check messages.registry.url, username and password"
-        )
+            return make_reader(entry["schema"], self._client.references(entry, {}, {}))
+        except ConnectionError:
+            raise
+        except Exception as error:  # neither library has a common base for its errors
+            forms = ", with format=serialized or as text" if kind == "PROTOBUF" else ""
+            raise ConnectionError(
+                f"the {_EXTRAS[kind]} schema {name} cannot be read{forms} ({type(error).__name__}: {error!s:.200}). "
+                "To go on without its messages, list it in messages.registry.reject_schemas"
+            ) from None
 
 
 def _extra(name: str) -> Callable[[str, dict[str, str]], Reader]:
