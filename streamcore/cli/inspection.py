@@ -1,22 +1,22 @@
 """The text of `streamcore inspect`: records with their events, totals, and the fields that were seen."""
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from difflib import get_close_matches
 from itertools import islice
 from typing import Any
 
+import click
 import msgspec
 import numpy as np
 
 from streamcore.config.messages import MessageConfig
-from streamcore.errors import InputError
 from streamcore.events import DELETE, TRUNCATE, id_list
-from streamcore.formats.messages.mapping import values_at
+from streamcore.formats.messages import unmatched
+from streamcore.formats.messages.decoder import MessageDecoder
 from streamcore.formats.values import Decoded
 from streamcore.vertices import spell
 
@@ -40,6 +40,9 @@ class Inspection:
     def __init__(self, config: MessageConfig) -> None:
         self.records: list[_Record] = []
         self._config = config
+        # The readers would log what `lines` says at the end.
+        unmatched.logger.addFilter(_mute)
+        click.get_current_context().call_on_close(lambda: unmatched.logger.removeFilter(_mute))
 
     def add(self, decoded: Decoded, sample: Mapping[int, tuple[str, str]], count: int) -> None:
         """Take in the inputs whose place and text `sample` has, up to `count` in all."""
@@ -80,33 +83,36 @@ class Inspection:
             yield f"Times: from {_moment(min(times))} to {_moment(max(times))}{undated}"
         elif events:
             yield "Times: none, and a window needs them; messages.ts or ts= in --columns names the field"
+        watched = unmatched.Unmatched(self._config)
         if self._config.format == "json":
-            yield from self._fields()
+            documents = self._documents()
+            yield from _fields(documents)
+            for document in documents:
+                watched.add(document)
+        else:  # only their own reader finds the rows in change events
+            decoder = MessageDecoder(self._config)
+            decoder.decode([record.text.encode() for record in self.records])
+            watched = decoder.unmatched
+        yield from (f"Warning: {finding}" for finding in watched.findings("these records"))
 
-    def _fields(self) -> Iterator[str]:
-        """A misspelt path in one of several edges, or in `where`, rejects nothing, so it is pointed out."""
+    def _documents(self) -> list[Any]:
         documents = []
         for record in self.records:
             with suppress(msgspec.DecodeError, RecursionError):
                 document = msgspec.json.decode(record.text)
                 documents += document if type(document) is list else [document]
-        documents = [document for document in documents if type(document) is dict]
-        seen = Counter(path for document in documents for path in dict.fromkeys(_paths(document, "")))
-        if not seen:
-            return
-        more = f" and {len(seen) - _FIELDS_SHOWN:,} more" if len(seen) > _FIELDS_SHOWN else ""
-        yield f"Fields: {', '.join(islice(seen, _FIELDS_SHOWN))}{more}"
-        for path in self._named_paths():
-            if not any(_has(document, path) for document in documents):
-                advice = "".join(f"; did you mean {guess!r}?" for guess in get_close_matches(path, seen, 1))
-                yield f"Warning: none of these records has {path!r}{advice}"
+        return [document for document in documents if type(document) is dict]
 
-    def _named_paths(self) -> list[str]:
-        config = self._config
-        paths = [config.ts, config.op, config.id, *(condition.path for condition in config.where)]
-        for rule in config.rules:
-            paths += [rule.u, rule.v, *(condition.path for condition in rule.where)]
-        return [path for path in dict.fromkeys(paths) if path and path not in ("u", "v", "op", "ts", "id")]
+
+def _mute(_: Any) -> bool:
+    return False
+
+
+def _fields(documents: list[Any]) -> Iterator[str]:
+    seen = dict.fromkeys(path for document in documents for path in unmatched.paths_of(document))
+    more = f" and {len(seen) - _FIELDS_SHOWN:,} more" if len(seen) > _FIELDS_SHOWN else ""
+    if seen:
+        yield f"Fields: {', '.join(islice(seen, _FIELDS_SHOWN))}{more}"
 
 
 def _outcome(record: _Record) -> Iterator[str]:
@@ -125,21 +131,6 @@ def _outcome(record: _Record) -> Iterator[str]:
         yield "  ".join(words)
     if len(record.events) > _EVENTS_SHOWN:
         yield f"and {len(record.events) - _EVENTS_SHOWN:,} more"
-
-
-def _paths(value: Any, path: str, depth: int = 8) -> Iterator[str]:
-    """The paths of a document's values, as a mapping would write them."""
-    if type(value) not in (dict, list) or not depth:
-        yield from [] if value is None else [path[1:]]
-        return
-    for step, inner in value.items() if type(value) is dict else (("*", item) for item in value):
-        yield from _paths(inner, f"{path}.{step}", depth - 1)
-
-
-def _has(document: Any, path: str) -> bool:
-    with suppress(InputError):
-        return any(value is not None for _, value in values_at(document, path))
-    return False
 
 
 def _moment(time: float) -> str:

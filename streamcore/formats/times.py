@@ -11,14 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamcore.errors import InputError
-from streamcore.formats.values import NO_TIME, shown
+from streamcore.formats.values import NO_TIME, Logical, as_json, shown
 
 NUMBER = re.compile(r"[+-]?([0-9]++\.?[0-9]*+|\.[0-9]++)([eE][+-]?[0-9]++)?")
 
 _PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 # 1e11 is the year 5138 in seconds and 1973 in milliseconds, and so on for each finer unit.
 _UNIT_BOUNDS = (1e11, 1e14, 1e17)
-_DAY = 86_400
 _DIVISORS = tuple(_PER_SECOND.values())
 
 
@@ -26,13 +25,17 @@ def seconds(value: Any, unit: str = "auto") -> float:
     """One time. None and empty text give NaN; ISO 8601 without a zone is UTC."""
     if value is None or value == "":
         return NO_TIME
+    if type(value) is Logical:
+        return value.meant if type(value.meant) is float else seconds(value.meant, unit)
+    if type(value) not in (str, int, float):
+        value = as_json(value)
     try:
         if type(value) is str and not NUMBER.fullmatch(value):
-            moment = datetime.fromisoformat(value.removesuffix(" UTC"))
+            # Java, and so Neo4j, appends a zone's name to its offset.
+            text = value.partition("[")[0] if value[-1] == "]" else value.removesuffix(" UTC")
+            moment = datetime.fromisoformat(text)
             return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
         if type(value) in (str, int, float) and abs(number := float(value)) < np.inf:
-            if unit == "d":
-                return number * _DAY
             return number / (_PER_SECOND.get(unit) or _DIVISORS[bisect_right(_UNIT_BOUNDS, abs(number))])
     except (ValueError, OverflowError):
         pass

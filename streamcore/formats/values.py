@@ -4,6 +4,9 @@ import math
 import struct
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from datetime import date
+from decimal import Decimal
+from functools import lru_cache
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -19,6 +22,14 @@ Row = tuple[Vertex | None, Vertex | None, int, float, str | None]
 """One checked event: u, v, op, time (NaN if none) and edge id."""
 
 NO_TIME = math.nan
+
+
+class Logical(NamedTuple):
+    """A value that stands for another by its type, as a database's DATE is a count of days."""
+
+    sent: Any
+    meant: float | str
+    """Unix seconds, or text."""
 
 
 class Made(NamedTuple):
@@ -81,8 +92,16 @@ class Decoded:
 _decode_integers = msgspec.json.Decoder(list[int]).decode
 
 
+def as_json(value: Any) -> Any:
+    """A single value as JSON holds it, where decimals and times are text."""
+    if type(value) is Logical:
+        return value.sent
+    return msgspec.to_builtins(value) if isinstance(value, Decimal | date) else value
+
+
 def shown(value: Any) -> str:
     """A user's value for an error message: short, quoted and on one line."""
+    value = as_json(value)
     if isinstance(value, dict | list):
         return "an object" if isinstance(value, dict) else "an array"
     if isinstance(value, str):
@@ -93,7 +112,7 @@ def shown(value: Any) -> str:
 
 def checked_id(value: Any, name: str, max_length: int) -> Vertex:
     """The value if it can be an id. Errors call it `name`."""
-    if type(value) is not str and type(value) is not int:
+    if type(value) not in (str, int) and type(value := as_json(value)) not in (str, int):
         raise InputError(f"{name} is {shown(value)}: an id is text or an integer")
     length = len(spell(value))
     if not length:
@@ -104,18 +123,40 @@ def checked_id(value: Any, name: str, max_length: int) -> Vertex:
 
 
 def lookup(document: Any, path: str) -> Any:
-    """The value at a dotted path, or else in the field of that very name; None if there is neither."""
+    """The value at a dotted path, or else in the field of that very name; None if there is neither.
+
+    A path leads into text that holds JSON, which is how databases send and export nested values.
+    """
     if type(document) is dict and "." not in path:
         return document.get(path)
+    named = document.get(path) if type(document) is dict else None
     value = document
     for step in path.split("."):
+        if type(value) is str and named is None:
+            value = opened(value, path)
         if type(value) is dict:
             value = value.get(step)
         elif type(value) is list and step.isdecimal() and int(step) < len(value):
             value = value[int(step)]
         else:
-            value = None
-    return document.get(path) if value is None and type(document) is dict else value
+            return named
+    return named if value is None else value
+
+
+_parsed = lru_cache(maxsize=4)(msgspec.json.decode)  # several paths lead into one text
+
+
+def opened(text: str, path: str) -> Any:
+    """The object, array or null that text on the way of `path` holds as JSON; other text as it is."""
+    start = text.lstrip()
+    if not start.startswith(("{", "[")) and start != "null":
+        return text
+    try:
+        return _parsed(start)
+    except (msgspec.DecodeError, UnicodeError, RecursionError):
+        if start.startswith(("{", "[{")):  # unlike "[deleted]", it was meant to have fields
+            raise InputError(f"{path!r} leads into {shown(text)}, which is not valid JSON") from None
+        return text
 
 
 class OtherForm(InputError):

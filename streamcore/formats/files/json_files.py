@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Generator, Iterator
+from contextlib import suppress
 from itertools import chain, islice, repeat
 from typing import Any
 
@@ -166,7 +167,11 @@ def _attribute_paths(column: str, examples: list[Any]) -> list[str]:
 
 
 def _first_value(record: Any, paths: list[str]) -> Any:
-    return next((value for path in paths if (value := lookup(record, path)) is not None), None)
+    for path in paths:
+        with suppress(InputError):  # the wrappers are guesses, and may be text of any kind
+            if (value := lookup(record, path)) is not None:
+                return value
+    return None
 
 
 def read_json_lines(blocks: Blocks, reading: Reading) -> Iterator[Chunk | None]:

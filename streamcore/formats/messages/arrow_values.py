@@ -37,6 +37,8 @@ def field(records: pa.Array, path: str) -> pa.Array:
     """The values at a dotted path without stars; null where there is none."""
     if not path or pa.types.is_null(records.type):
         return records
+    if pa.types.is_map(records.type) and "." not in path:
+        return pc.map_lookup(records, pa.scalar(path), "last")
     if not pa.types.is_struct(records.type):
         raise Irregular
     if records.type.get_field_index(path) >= 0:
@@ -77,10 +79,20 @@ def judge(test: Test, column: pa.Array) -> tuple[Mask, Mask, Mask]:
 
 def _listed(listed: Listed, column: pa.Array) -> Mask:
     kind = column.type
-    if pa.types.is_nested(kind) or pa.types.is_temporal(kind):
+    if pa.types.is_nested(kind):
         raise Irregular
     if not listed.texts or pa.types.is_null(kind):
         found = np.zeros(len(column), np.bool_)
+    elif pa.types.is_temporal(kind):
+        if len(listed.times) < len(listed.texts):
+            raise Irregular
+        found = np.zeros(len(column), np.bool_)
+    elif pa.types.is_decimal(kind):
+        fitting = []
+        for number in listed.decimals:
+            with suppress(pa.ArrowInvalid):
+                fitting.append(pa.scalar(number, kind).as_py())
+        found = mask_of(pc.is_in(column, pa.array(fitting, kind)))
     elif pa.types.is_integer(kind):
         whole = [int(n) for n in listed.numbers if abs(n) < 2**63 and n == int(n)]
         found = mask_of(pc.is_in(column.cast(pa.int64()), pa.array(whole, pa.int64())))
@@ -88,12 +100,19 @@ def _listed(listed: Listed, column: pa.Array) -> Mask:
         exact = [float(n) for n in listed.numbers if abs(n) < 1e308 and n == float(n)]
         found = np.isin(column.cast(pa.float64()).to_numpy(zero_copy_only=False), exact)
     else:
-        found = mask_of(pc.is_in(column.cast(pa.string()), pa.array(list(listed.texts), pa.string())))
+        texts, wanted = column.cast(pa.string()), list(listed.texts)
+        if listed.numbers and (padded := texts.filter(pc.match_substring_regex(texts, r"\.0+$|^0E-"))):
+            wanted += [text for text in pc.unique(padded).to_pylist() if text in listed]
+        found = mask_of(pc.is_in(texts, pa.array(wanted, pa.string())))
+    if listed.times:
+        found = found | np.isin(times(column, listed.time_unit)[0], list(listed.times))
     return found | ~present(column) if listed.absent else found
 
 
 def _numbers(column: pa.Array) -> tuple[NDArray[np.float64], Mask]:
     """The values as numbers, NaN for null, and where they are no numbers."""
+    if pa.types.is_decimal(column.type):  # Arrow's own cast may miss the nearest float, and so a bound
+        column = column.cast(pa.string())
     if not (pa.types.is_boolean(column.type) or pa.types.is_temporal(column.type)):
         with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
             column[:8].cast(pa.float64(), safe=False)  # a cast that fails does so slowly, value by value
@@ -130,6 +149,8 @@ def times(column: pa.Array, unit: str) -> tuple[NDArray[np.float64], Mask]:
 
 def ids(column: pa.Array, prefix: str, max_length: int) -> tuple[pa.Array, Mask]:
     """The ids as int64 or as text after `prefix`, and where they are empty or too long."""
+    if pa.types.is_decimal(column.type):
+        column = column.cast(pa.string())
     is_integer = pa.types.is_integer(column.type) or pa.types.is_null(column.type)
     if not is_integer and not pa.types.is_string(column.type):
         raise Irregular

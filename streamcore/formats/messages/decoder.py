@@ -19,6 +19,7 @@ from streamcore.formats.messages.change_capture.neo4j import Neo4jEvents
 from streamcore.formats.messages.mapping import MAX_PAIRS
 from streamcore.formats.messages.plain import PRODUCED, PlainEvents, ProducedEvents
 from streamcore.formats.messages.registry import Headers, Unframer, is_framed
+from streamcore.formats.messages.unmatched import MANY, Unmatched
 from streamcore.formats.values import Decoded, Made, OtherForm
 
 _REQUEST_FORM = 'a request always takes events such as {"op": "delete", "u": 1, "v": 2}'
@@ -43,9 +44,13 @@ class MessageDecoder:
         self._unframer = Unframer(config.registry)
         self._produced = ProducedEvents(limits)
         self._mapped = config.mapped
+        self.unmatched = Unmatched(config)
+        self._messages_to_watch = 10 * MANY
+        """So that the watch also ends on a stream without records, such as one of produced events."""
         self._changes: DebeziumEvents | Neo4jEvents | None = None
         if config.format != "json":
-            self._changes = (DebeziumEvents if config.format == "debezium" else Neo4jEvents)(config, limits)
+            reader = DebeziumEvents if config.format == "debezium" else Neo4jEvents
+            self._changes = reader(config, limits, self.unmatched)
         if config.mapped and self._changes is None:
             from streamcore.formats.messages.mapped import MappedEvents  # pyarrow is slow to import
 
@@ -71,6 +76,7 @@ class MessageDecoder:
             decoded = self._one_by_one(values, keys, 0, partitions)
         else:
             decoded = Decoded.merged(self._in_halves(self._unframed(values), 0))
+            self.unmatched.watch(self._records(values))
         events = decoded.events
         if timestamps is None or not len(events) or (events.ts is not None and not np.isnan(events.ts).any()):
             return decoded
@@ -111,7 +117,7 @@ class MessageDecoder:
         """The same, with the number of each event's record, and those of the filtered records."""
         body = self._as_json(body) if self._has_settings else without_byte_order_mark(body)
         try:
-            return self._by_record(body)
+            decoded = self._by_record(body)
         except json_text.MalformedJson as error:
             raise InputError(f"line {json_text.line_at(body, error.offset)}: {error}") from None
         except _BadRecord as error:
@@ -121,6 +127,9 @@ class MessageDecoder:
             if isinstance(reason, OtherForm) and not self._has_settings:
                 reason = f"{reason.fact}; {_REQUEST_FORM}"
             raise InputError(f"{place}: {reason}") from None
+        if self._changes is None:
+            self.unmatched.watch(self._records([body]))
+        return decoded
 
     def line_of(self, body: bytes, row: int) -> int:
         """The line of a readable body on which its record number `row`, from 0, begins."""
@@ -133,6 +142,15 @@ class MessageDecoder:
                 return json_text.line_at(body, start + json_text.offset_of_last(piece, events[: row + 1]))
             row -= len(events)
         return 1
+
+    def _records(self, values: Sequence[bytes | None]) -> Iterator[Any]:
+        """The records that the mapping applies to, parsed once more and only as far as they are asked for."""
+        for value in values[: self._messages_to_watch]:
+            self._messages_to_watch = max(self._messages_to_watch - 1, 0)
+            with suppress(InputError):
+                for _, piece in self._pieces(self._as_json(value)) if value else ():
+                    if not piece.startswith(PRODUCED):
+                        yield from self._plain.split(json_text.parse(piece, self._max_depth))
 
     def _in_halves(self, values: Sequence[Any], first: int) -> list[Decoded]:
         """Take the fast path, and halve the messages around those that it gives up on."""

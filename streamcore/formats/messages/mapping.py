@@ -1,9 +1,10 @@
-"""What `where`, `edges`, `types` and `*` mean for one record. mapped_columns.py does the same for many."""
+"""What `where`, `edges`, `types` and `*` mean for one record. mapped.py does the same for many."""
 
 import logging
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from decimal import Decimal
 from functools import cache
 from typing import Any
@@ -14,7 +15,17 @@ from streamcore.config.messages import MessageConfig
 from streamcore.errors import InputError
 from streamcore.events import EXTEND, INSERT
 from streamcore.formats.times import NUMBER, seconds
-from streamcore.formats.values import OtherForm, Row, checked_id, lookup, shown, shown_fields
+from streamcore.formats.values import (
+    Logical,
+    OtherForm,
+    Row,
+    as_json,
+    checked_id,
+    lookup,
+    opened,
+    shown,
+    shown_fields,
+)
 from streamcore.vertices import Vertex, spell
 
 Ends = tuple[Vertex, Vertex]
@@ -26,6 +37,9 @@ MAX_PAIRS = 100_000
 
 
 _MAX_REMARKS = 5
+_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
+_WHOLE = re.compile(r"(0|-?[1-9][0-9]*)(?:\.0+|(?<=^0)E-[0-9]+)?")
+"""Also as a decimal type spells it: 5.000, or 0E-8."""
 
 logger = logging.getLogger(__name__)
 
@@ -54,6 +68,7 @@ def values_at(record: Any, path: str, within: Indices = ()) -> list[tuple[Indice
     for depth, stretch in enumerate(rest):
         arrays, found = found, []
         for place, array in arrays:
+            array = opened(array, path) if type(array) is str else array
             array = [] if array is None else array
             if type(array) is not list:
                 raise InputError(f"the * in {path!r} needs an array, but there is {shown(array)}")
@@ -65,42 +80,65 @@ def values_at(record: Any, path: str, within: Indices = ()) -> list[tuple[Indice
 class Listed:
     """The values of a list in `where`. YAML left them as text, so 5 matches 5, 5.0, "5" and CSV's "5.0"."""
 
-    def __init__(self, words: Sequence[str | None]) -> None:
+    def __init__(self, words: Sequence[str | None], time_unit: str) -> None:
         self.absent = None in words
+        self.time_unit = time_unit
         self.texts: set[str] = set()
         self.numbers: set[int | float] = set()
+        self.decimals: set[Decimal] = set()
+        """The same numbers, exactly."""
+        self.times: set[float] = set()
         for word in words:
             if word is None:
                 continue
             self.texts.add(word)
             if word.lower() in ("true", "false"):
                 self.texts |= {word.lower(), word.title(), word.upper()}
-            elif whole := re.fullmatch(r"(0|-?[1-9][0-9]*)(\.0+)?", word):
-                self.texts |= {whole[1], f"{whole[1]}.0", f"{whole[1]}.00"}
+            elif whole := _WHOLE.fullmatch(word):
+                self.texts.add(whole[1])
                 self.numbers.add(int(Decimal(whole[1])))
+                self.decimals.add(Decimal(whole[1]))
             elif "." in word and NUMBER.fullmatch(word):
                 self.numbers.add(float(word))
+                with suppress(ArithmeticError):  # an exponent beyond any decimal's
+                    self.decimals.add(Decimal(word))
+            elif _DATE.match(word):
+                with suppress(InputError):
+                    self.times.add(seconds(word))
 
     def __contains__(self, value: Any) -> bool:
         if value is None:
             return self.absent
+        if not self.texts:
+            return False
+        if self.times:
+            with suppress(InputError):
+                if seconds(value, self.time_unit) in self.times:
+                    return True
+        if type(value) is str:
+            return value in self.texts or bool((whole := _WHOLE.fullmatch(value)) and whole[1] in self.texts)
         if type(value) in (int, float):
             return value in self.numbers
-        return (str(value) if type(value) is bool else value) in self.texts
+        if type(value) is Logical:
+            return value.meant in self.texts or value.sent in (
+                self.texts if type(value.sent) is str else self.numbers
+            )
+        return value in self.decimals if type(value) is Decimal else str(value) in self.texts
 
 
 class Test:
     """One condition of a `where`, ready for use."""
 
-    def __init__(self, condition: Condition, time_unit: str) -> None:
+    def __init__(self, condition: Condition, time_unit: str, remarks: bool = True) -> None:
+        """With `remarks`, a value that nearly matches is logged."""
         self.path = condition.path
-        self.among = None if condition.among is None else Listed(condition.among)
-        self.outside = Listed(condition.outside)
+        self.among = None if condition.among is None else Listed(condition.among, time_unit)
+        self.outside = Listed(condition.outside, time_unit)
         self.bounded = (condition.least, condition.most) != (None, None)
         self.least = -float("inf") if condition.least is None else condition.least
         self.most = float("inf") if condition.most is None else condition.most
         self.time_unit = time_unit if condition.is_time else None
-        self._lookalikes = {_loosely(word): word for word in condition.among or () if word}
+        self._lookalikes = {_loosely(word): word for word in condition.among or () if word and remarks}
         self._remarked: set[str] = set()
 
     def remark_on(self, value: Any) -> None:
@@ -127,7 +165,11 @@ class Test:
         if value is None:
             return False
         if self.time_unit is not None:
-            return self.least <= seconds(value, self.time_unit) <= self.most
+            try:
+                return self.least <= seconds(value, self.time_unit) <= self.most
+            except InputError as error:
+                raise InputError(f"{self.path!r} cannot be held against its min or max: {error}") from None
+        value = as_json(value)
         if type(value) is str and NUMBER.fullmatch(value):
             value = float(value)
         if type(value) not in (int, float):
@@ -136,6 +178,8 @@ class Test:
 
 
 def _loosely(text: str) -> str:
+    if "." in text and NUMBER.fullmatch(text):  # 2.50 is 2.5 as an amount, but not as a version
+        text = text.rstrip("0")
     return unicodedata.normalize("NFKC", text).casefold().strip(" \t\r\n.")
 
 

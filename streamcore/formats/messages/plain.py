@@ -25,6 +25,7 @@ from streamcore.formats.values import (
     Made,
     OtherForm,
     Row,
+    as_json,
     checked_id,
     id_column,
     lookup,
@@ -120,7 +121,7 @@ class PlainEvents:
             raise OtherForm("this looks like a Debezium message", "use --format debezium")
 
     def _word(self, event: Any) -> Any:
-        return None if self._config.op is None else lookup(event, self._config.op)
+        return None if self._config.op is None else as_json(lookup(event, self._config.op))
 
     def _operation_of(self, event: Any) -> int:
         word = self._word(event)

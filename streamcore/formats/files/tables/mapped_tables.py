@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from decimal import Decimal
 from typing import Any
 
 import msgspec
@@ -13,16 +14,20 @@ from numpy.typing import NDArray
 
 from streamcore.config.files import ROLES, parse_columns
 from streamcore.config.messages import MessageConfig
+from streamcore.errors import InputError
 from streamcore.formats.files.base.columnar import find_name
 from streamcore.formats.files.base.reading import BadRow, Chunk, Reading
 from streamcore.formats.files.tables.roles import Roles, attribute_columns
 from streamcore.formats.messages.mapped import MappedEvents
 from streamcore.formats.messages.mapping import stretches
+from streamcore.formats.messages.unmatched import Unmatched
 from streamcore.formats.values import shown
 
 _AS_EDGES = "--columns U,V reads the rows as plain edges"
 _REFORMATTED = re.compile(r"[0-9]+\.0|[0-9]\.[0-9]+E\+[0-9]+|[0-9]{1,3}[,.\s][0-9]{3}")
 _PADDED = re.compile(r"(-?[0-9]{1,15})\.0")
+_LISTS = (pa.ListType, pa.LargeListType, pa.FixedSizeListType, pa.ListViewType, pa.LargeListViewType)
+_encode = msgspec.json.Encoder(decimal_format="number").encode
 
 
 def find_column(names: Sequence[str], path: str) -> tuple[str, int] | None:
@@ -57,15 +62,24 @@ def table_roles(
     if config.mapped and not has_ends and _lists_edges(names, width, "u" in asked, reading):
         reading.report.note("the rows are read as edges, without the mapping in messages")
         return Roles(names, rows, width, reading, preset).of, None
+    nested = {}
     for role in ROLES if has_ends else ("op", "ts", "id"):
         path = getattr(config, role)
-        if (role in "uv" or path not in (None, role)) and (at := find_name(names or [], path)) is not None:
+        if role not in "uv" and path in (None, role):
+            continue
+        if (at := find_name(names or [], path)) is not None:
             preset = preset | {role: at}
+        elif names and role not in asked and find_column(names, path):
+            nested[role] = path
+        elif names and has_ends and role not in asked:
+            reading.report.note(f"messages names {path!r}, {_among(names)}")
     roles = Roles(names, rows, width, reading, preset).of
-    if not config.mapped:
+    if not config.mapped and not nested:
         return roles, None
     names = names or [f"column {index + 1}" for index in range(width)]
-    settled = config.changed(**{role: names[roles[role]] if role in roles else None for role in ROLES})
+    settled = config.changed(
+        **{role: names[roles[role]] if role in roles else None for role in ROLES} | nested
+    )
     table = MappedTable(settled, names, rows, reading)
     return table.roles, table
 
@@ -94,11 +108,10 @@ class MappedTable:
         config = config.changed(format="json", ts=config.ts if reading.times else None)
         self._reader = reader = MappedEvents(config, reading.limits, watches=False)
         self._parts: dict[str, int] = {}
-        self._nested: set[str] = set()
+        self._unmatched = Unmatched(config)
         for path in reader.paths:
             if found := find_column(names, path):
                 self._parts[found[0]] = found[1]
-                self._nested |= {found[0]} - {path}
             elif any(name.casefold() == path.casefold() for name in names):
                 raise reading.error(f"two columns are named {path!r}")
             elif any(test.path == path and not test.holds({}) for test in reader.mapping.tests):
@@ -129,7 +142,8 @@ class MappedTable:
         found = {part: columns[f"mapped {part}"] for part in self._parts}
         arrays = [self._cells(part, column) if trim else _plain(column) for part, column in found.items()]
         records = pa.StructArray.from_arrays(arrays, list(self._parts))
-        decoded = self._reader.table(records, lambda row: self._record(records, row)).renumbered(positions)
+        decoded = self._reader.table(records, lambda row: _record(records[row])).renumbered(positions)
+        self._unmatched.watch(_readable(records))
         bad = [BadRow(at, f"{unit} {at}", reason) for at, reason in decoded.rejects]
         return Chunk(decoded.events, decoded.origins, bad, filtered=decoded.filtered, unit=unit)
 
@@ -140,20 +154,38 @@ class MappedTable:
             column = pc.replace_substring_regex(column, f"^{_PADDED.pattern}$", r"\1")
         return pc.if_else(pc.equal(column, ""), None, column)
 
-    def _record(self, records: pa.StructArray, row: int) -> dict[str, Any]:
-        record = msgspec.to_builtins(records[row].as_py(), enc_hook=str)
-        for part in self._nested:
-            if type(record[part]) is str:  # a database exports a nested value as JSON
-                with suppress(msgspec.DecodeError, RecursionError):
-                    record[part] = msgspec.json.decode(record[part])
-        return record
-
 
 def json_rows(batch: pa.RecordBatch) -> Iterator[bytes]:
     """Each row as the JSON that a mapping's paths lead through."""
     records = pa.StructArray.from_arrays(list(map(_plain, batch.columns)), batch.schema.names)
+    yield from map(_encode, _readable(records))
+
+
+def _readable(records: pa.StructArray) -> Iterator[Any]:
+    """The rows to be looked at, where one that cannot be read is empty."""
     for record in records:
-        yield msgspec.json.encode(record.as_py(), enc_hook=str)
+        try:
+            yield _record(record)
+        except InputError:
+            yield {}
+
+
+def _record(row: pa.StructScalar) -> Any:
+    try:
+        return _data(row.as_py())
+    except OverflowError:
+        raise InputError("a time in the row is outside the years 1 to 9999") from None
+
+
+def _data(value: Any) -> Any:
+    """Arrow's Python values as JSON data, but for decimals. It gives a map as a list of pairs."""
+    if type(value) is list and value and type(value[0]) is tuple:
+        value = dict(value)
+    if type(value) is dict:
+        return {name: _data(inner) for name, inner in value.items()}
+    if type(value) is list:
+        return list(map(_data, value))
+    return value if type(value) is Decimal else msgspec.to_builtins(value, enc_hook=str)
 
 
 def _among(names: Sequence[str]) -> str:
@@ -166,25 +198,37 @@ def _is_padded(cells: list[str]) -> bool:
 
 
 def _plain(column: pa.Array) -> pa.Array:
-    """The column in the types that JSON has, and timestamps."""
+    """The column in the types that JSON has, and times, decimals and maps from text, at any depth."""
     kind = column.type
     if pa.types.is_dictionary(kind):
-        return _plain(column.dictionary_decode())
-    if pa.types.is_struct(kind):
+        return _plain(column.dictionary).take(column.indices)
+    if getattr(kind, "extension_name", None) == "arrow.json":
+        return _plain(column.storage)
+    if pa.types.is_struct(kind) and kind.num_fields:
         return pa.StructArray.from_arrays(list(map(_plain, column.flatten())), [part.name for part in kind])
-    if pa.types.is_list(kind) or pa.types.is_large_list(kind) or pa.types.is_fixed_size_list(kind):
+    if pa.types.is_map(kind):
+        pairs = _plain(column.cast(pa.list_(pa.struct([kind.key_field, kind.item_field]))))
+        keys, values = pairs.values.flatten()
+        keys = pa.array(map(str, keys.to_pylist())) if pa.types.is_nested(keys.type) else keys
+        return pa.MapArray.from_arrays(pairs.offsets.cast(pa.int32()), keys.cast(pa.string()), values)
+    if isinstance(kind, _LISTS):
         offsets = np.append(0, np.cumsum(pc.list_value_length(column).fill_null(0).to_numpy()))
         return pa.LargeListArray.from_arrays(offsets, _plain(column.flatten()))
+    if kind in (pa.time64("ns"), pa.duration("ns")):  # finer than Python's
+        return column.cast(pa.time64("us") if pa.types.is_time(kind) else pa.duration("us"), safe=False)
     if pa.types.is_timestamp(kind):
         return column.cast(pa.timestamp("us", "UTC" if kind.tz else None), safe=False)
     if pa.types.is_floating(kind):
+        column = column.cast(pa.float64())
         # pandas writes a column of integers with gaps as floats.
         column = pc.if_else(pc.is_nan(column), None, column)
         with suppress(pa.ArrowInvalid):
             if (pc.max(pc.abs(column)).as_py() or 0) < 2**53:
                 return column.cast(pa.int64())
+        if kind == pa.float32():  # by way of text, 0.1 stays 0.1
+            return column.cast(kind).cast(pa.string()).cast(pa.float64())
     if kind == pa.uuid():
         return pa.array([value and str(value) for value in column.to_pylist()], pa.string())
-    if pa.types.is_decimal(kind) or kind in (pa.large_string(), pa.string_view(), pa.binary()):
+    if kind in (pa.large_string(), pa.string_view(), pa.binary()):
         return column.cast(pa.string())
     return column

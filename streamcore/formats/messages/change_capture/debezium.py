@@ -5,7 +5,10 @@ delete needs nothing but the key.
 """
 
 import json
+import math
 from collections import defaultdict
+from collections.abc import Iterable
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 from streamcore.config import Limits
@@ -14,28 +17,20 @@ from streamcore.errors import InputError
 from streamcore.events import DELETE, TRUNCATE
 from streamcore.formats.messages import json_text
 from streamcore.formats.messages.change_capture import mongo
+from streamcore.formats.messages.change_capture.columns import field_schemas, is_left_out, typed
 from streamcore.formats.messages.change_capture.keyless import KeylessRows, is_placeholder
 from streamcore.formats.messages.change_capture.rows import unwrapped, written
-from streamcore.formats.messages.mapping import Mapping, stretches, values_at
+from streamcore.formats.messages.mapping import Mapping, Test, stretches, values_at
+from streamcore.formats.messages.unmatched import Unmatched
 from streamcore.formats.times import seconds
-from streamcore.formats.values import NO_TIME, Made, Row, checked_id, lookup, shown
+from streamcore.formats.values import NO_TIME, Made, Row, as_json, checked_id, lookup, shown
 from streamcore.vertices import spell
 
 _TABLE_IN_KEY = "__dbz__physicalTableIdentifier"
-_UNAVAILABLE = "__debezium_unavailable_value"
-_DECIMALS = ("org.apache.kafka.connect.data.Decimal", "io.debezium.data.VariableScaleDecimal")
-_TIME_UNITS = {
-    "io.debezium.time.Date": "d",
-    "org.apache.kafka.connect.data.Date": "d",
-    "io.debezium.time.Timestamp": "ms",
-    "org.apache.kafka.connect.data.Timestamp": "ms",
-    "io.debezium.time.MicroTimestamp": "us",
-    "io.debezium.time.NanoTimestamp": "ns",
-}
 _LIKELY_DAYS = range(10_000, 50_000)
 """1997 to 2106 as a DATE. As seconds, these would all be on 1 January 1970."""
-_INFINITE_DAYS, _INFINITE_TIME = 2 * 10**9, 9 * 10**18
-"""PostgreSQL's `infinity` comes as nearly the largest 32-bit or 64-bit number."""
+_POSSIBLE_DAYS = range(-719_162, 2_932_897)
+"""The years 1 to 9999. `where` also meets dates of birth and of expiry, which are no event's time."""
 _MANY_TABLES = "set messages.many_tables: true, so that the keys of different tables stay apart"
 _NAME_THE_KEY = "name the key column in messages.id, or use REPLICA IDENTITY FULL"
 
@@ -45,19 +40,21 @@ class _Change(NamedTuple):
     table: str | None
     time: float
     """That of the commit."""
-    types: dict[str, Any]
-    """The name of each column's type, if the message has its schema."""
+    schemas: dict[str, Any]
+    """That of each column, if the message has its schema."""
 
 
 class DebeziumEvents:
     """Reads the changes of one topic."""
 
-    def __init__(self, config: MessageConfig, limits: Limits) -> None:
+    def __init__(self, config: MessageConfig, limits: Limits, unmatched: Unmatched) -> None:
         self._config = config
         self._limits = limits
         self._mapping = Mapping(config, limits)
-        paths = self._mapping.end_paths + self._mapping.tested_paths
-        self._columns = list(dict.fromkeys(stretches(path)[0] for path in paths))
+        self._unmatched = unmatched
+        self._columns = _columns(
+            [*self._mapping.end_paths, *self._mapping.tested_paths, config.ts, config.id]
+        )
         self._only_table: str | None = None
         self._keyless: defaultdict[str | None, KeylessRows] = defaultdict(KeylessRows)
         self._resumed = False
@@ -82,19 +79,20 @@ class DebeziumEvents:
             return Made([] if edge_id is None else [_delete(edge_id, NO_TIME)])
         if type(event) is not dict:
             raise InputError(f"{shown(event)} is no Debezium event: expected an object")
-        types = {} if event is document else self._column_types(document.get("schema"))
+        schemas = {} if event is document else field_schemas(document.get("schema"))
+        schemas |= field_schemas(schemas.get("after"))
         self._null_is_the_delete = False
         if "op" in event and ("before" in event or "after" in event or type(event.get("source")) is dict):
             table = self._table(event.get("source"))
             time = seconds(lookup(event, "source.ts_ms") or event.get("ts_ms"), "ms")
-            made = self._from_envelope(event, _Change(key, table, time, types))
+            made = self._from_envelope(event, _Change(key, table, time, schemas))
             if made.rows and made.rows[-1][0] is not None:  # only a table that holds edges claims the topic
                 self._only_table = table or self._only_table
             return made
         if event.keys() == {"ts_ms"} or {"status", "event_count", "data_collections"} <= event.keys():
             return Made([])  # a heartbeat or a transaction's boundary
         time = seconds(event.get("__source_ts_ms") or event.get("__ts_ms"), "ms")
-        return self._from_flattened(event, _Change(key, None, time, types))
+        return self._from_flattened(event, _Change(key, None, time, schemas))
 
     def _from_envelope(self, event: dict[str, Any], change: _Change) -> Made:
         op = event["op"]
@@ -145,15 +143,48 @@ class DebeziumEvents:
         return made
 
     def _upsert(self, row: dict[str, Any], change: _Change, may_lack_ends: bool = False) -> Made:
-        for column in self._columns:
-            if lookup(row, column) in (_UNAVAILABLE, [_UNAVAILABLE]):
-                raise InputError(f"Debezium left out the value of {column!r}: use REPLICA IDENTITY FULL")
+        if left_out := [column for column in self._columns if is_left_out(row.get(column))]:
+            row = self._without(left_out, row, change)
         own_id = self._own_id(change.key, row, change.table)
         edge_id = own_id or self._ends_id(row, change.table)
-        made = written(self._mapping, row, self._time(row, change), edge_id, may_lack_ends)
+        if change.schemas:
+            self._refuse_decimal_ends(row, change)
+        read = typed(row, change.schemas, self._mapping.tested_paths, _POSSIBLE_DAYS)
+        self._unmatched.watch([read])
+        made = written(self._mapping, read, self._time(row, change), edge_id, may_lack_ends)
         if own_id is None:
             self._keyless[change.table].add(row, edge_id)
         return made
+
+    def _without(self, left_out: list[str], row: dict[str, Any], change: _Change) -> dict[str, Any]:
+        """The row with null in the columns that Debezium left out, if its edges do not depend on them."""
+        mapping, row = self._mapping, row | dict.fromkeys(left_out)
+        read = typed(row, change.schemas, mapping.tested_paths, _POSSIBLE_DAYS)
+
+        def fails(tests: list[Test]) -> bool:
+            return any(not t.holds(read) for t in tests if set(_columns([t.path])).isdisjoint(left_out))
+
+        needed: list[str | None] = []
+        if not change.key:
+            needed += mapping.end_paths if self._own_id(None, row, change.table) is None else []
+            needed.append(self._config.id)
+        for rule in [] if fails(mapping.tests) else mapping.rules:
+            if not fails(rule.record_tests):
+                tests = mapping.tests + rule.record_tests + rule.item_tests
+                needed += [rule.u, rule.v, self._config.ts, *(test.path for test in tests)]
+        for column in _columns(needed):
+            if column in left_out:
+                raise InputError(f"Debezium left out the value of {column!r}: use REPLICA IDENTITY FULL")
+        return row
+
+    def _refuse_decimal_ends(self, row: dict[str, Any], change: _Change) -> None:
+        """Base64 would pass for a text id."""
+        read = typed(row, change.schemas, self._mapping.end_paths, range(0))
+        for path in self._mapping.end_paths:
+            if any(type(value) is Decimal for _, value in values_at(read, path)):
+                raise InputError(
+                    f"{path!r} is a base64 decimal: give the connector decimal.handling.mode=string"
+                )
 
     def _deletes(self, row: Any, change: _Change) -> list[Row]:
         """The other columns may hold placeholders such as 0, so the ends are not passed on."""
@@ -176,16 +207,11 @@ class DebeziumEvents:
     def _time(self, row: dict[str, Any], change: _Change) -> float:
         """The row's own time if it has a finite one, and else the commit's."""
         path, unit = self._config.ts, self._config.time_unit
-        value = None if path is None else lookup(row, path)
-        if path is None or value in (None, "infinity", "-infinity"):
+        if path is None or lookup(row, path) is None:
             return change.time
-        if type(value) is not int:
-            return seconds(value, unit)
-        by_size = "d" if unit == "auto" and value in _LIKELY_DAYS else unit
-        known_unit = _TIME_UNITS.get(change.types.get(path, ""), by_size)
-        if abs(value) > (_INFINITE_DAYS if known_unit == "d" else _INFINITE_TIME):
-            return change.time
-        return seconds(value, known_unit)
+        row = typed(row, change.schemas, [path], _LIKELY_DAYS if unit == "auto" else range(0))
+        time = seconds(lookup(row, path), unit)
+        return change.time if math.isinf(time) else time
 
     def _own_id(self, key: bytes | None, row: Any, table: str | None) -> str | None:
         """The edge id from the message's key, or without one from the row's id column."""
@@ -210,7 +236,9 @@ class DebeziumEvents:
         return None if len(ends) - ends.count(None) < 2 else self._spelt(ends, table)
 
     def _spelt(self, parts: list[Any], table: str | None) -> str:
-        texts = [spell(part) if type(part) in (int, str) else json.dumps(part) for part in parts]
+        texts = [
+            spell(part) if type(part) in (int, str) else json.dumps(part) for part in map(as_json, parts)
+        ]
         text = texts[0] if len(texts) == 1 else json.dumps(texts, ensure_ascii=False, separators=(",", ":"))
         return spell(checked_id(self._prefix(table) + text, "the key", self._limits.id_length))
 
@@ -241,22 +269,12 @@ class DebeziumEvents:
             raise InputError("messages.many_tables is set, but neither the key nor the event names a table")
         return table + "/"
 
-    def _column_types(self, schema: Any) -> dict[str, Any]:
-        fields = _fields(schema)
-        fields += [field for part in fields if part.get("field") == "after" for field in _fields(part)]
-        types = {str(field.get("field")): str(field.get("name")) for field in fields}
-        for column in self._columns:
-            if types.get(column) in _DECIMALS:  # it would pass for text
-                raise InputError(
-                    f"{column!r} is a base64 decimal: give the connector decimal.handling.mode=string"
-                )
-        return types
-
 
 def _delete(edge_id: str, time: float) -> Row:
     return None, None, DELETE, time, edge_id
 
 
-def _fields(schema: Any) -> list[dict[str, Any]]:
-    fields = lookup(schema, "fields")
-    return [field for field in fields if type(field) is dict] if type(fields) is list else []
+def _columns(paths: Iterable[str | None]) -> list[str]:
+    """The columns that the paths may name or lead into."""
+    wholes = [stretches(path)[0] for path in paths if path]
+    return list(dict.fromkeys(name for whole in wholes for name in (whole, whole.partition(".")[0])))

@@ -6,6 +6,7 @@ from typing import Any
 from streamcore.errors import InputError
 from streamcore.formats.messages import json_text
 from streamcore.formats.times import NUMBER
+from streamcore.formats.values import Logical
 
 _INTEGER = re.compile(r"-?[0-9]{1,19}")
 
@@ -31,6 +32,10 @@ def _plain(value: Any) -> Any:
             return float(text)
         case {"$binary": {"base64": inner}} | {"$binary": inner}:
             return inner
-        case {"$oid": inner} | {"$uuid": inner} | {"$numberDecimal": inner} | {"$date": inner}:
+        case {"$date": inner}:
+            time = _plain(inner)
+            is_early = type(time) is int and abs(time) < 10**11  # its size would not tell milliseconds
+            return Logical(time, time / 1000) if is_early else time
+        case {"$oid": inner} | {"$uuid": inner} | {"$numberDecimal": inner}:
             return _plain(inner)
     return {name: _plain(inner) for name, inner in value.items()}

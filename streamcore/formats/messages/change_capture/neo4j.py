@@ -15,6 +15,7 @@ from streamcore.errors import InputError
 from streamcore.events import DELETE, INSERT
 from streamcore.formats.messages.change_capture.rows import unwrapped, written
 from streamcore.formats.messages.mapping import Mapping
+from streamcore.formats.messages.unmatched import Unmatched
 from streamcore.formats.times import seconds
 from streamcore.formats.values import Made, lookup, required_id, shown
 from streamcore.vertices import spell
@@ -36,10 +37,11 @@ _STORED = 20_000
 class Neo4jEvents:
     """Reads the changes of one topic."""
 
-    def __init__(self, config: MessageConfig, limits: Limits) -> None:
+    def __init__(self, config: MessageConfig, limits: Limits, unmatched: Unmatched) -> None:
         self.partition: int | None = None
         """Where the next event is from."""
         self._config = config
+        self._unmatched = unmatched
         self._max_length = limits.id_length
         self._mappings = {field: Mapping(_by_default(config, field), limits) for field in ("elementId", "id")}
         self._newest: dict[str, int] = {}
@@ -87,6 +89,7 @@ class Neo4jEvents:
         if op == DELETE:
             made = Made([(None, None, op, when, edge_id)])
         else:
+            self._unmatched.watch([entity])
             made = written(self._mappings[id_field], entity, when, edge_id)
         return made if order is None or self._is_newest(edge_id, order) else Made([])
 
@@ -94,8 +97,6 @@ class Neo4jEvents:
         config = self._config
         if config.ts not in ("ts", None) and (own_time := lookup(entity, str(config.ts))) is not None:
             time = own_time
-        if type(time) is str:
-            time = time.partition("[")[0]  # Java appends a zone's name to its offset
         return seconds(time, config.time_unit)
 
     def _is_newest(self, edge_id: str, order: int) -> bool:

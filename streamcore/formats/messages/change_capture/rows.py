@@ -4,7 +4,7 @@ from typing import Any
 
 from streamcore.events import DELETE
 from streamcore.formats.messages.mapping import Mapping, NoEnds, inserts, stretches
-from streamcore.formats.values import Made
+from streamcore.formats.values import Made, opened
 
 
 def unwrapped(document: Any) -> Any:
@@ -32,7 +32,9 @@ def written(
 
 
 def _has(row: Any, path: str) -> bool:
-    """Whether the path is there, or leads into a null or an empty array."""
+    """Whether the path is there, or leads into a null, an empty array or JSON, whose fields come and go."""
+    if type(row) is str:
+        return opened(row, path) is not row
     path = stretches(path)[0]
     if type(row) is dict and path in row:
         return True
