@@ -1,6 +1,5 @@
 """Requests to one daemon, with every failure turned into an error that says what to do."""
 
-import ipaddress
 import ssl
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -131,12 +130,3 @@ def _trust(scheme: str, ca_file: str | None) -> ssl.SSLContext:
         return client_context(ca_file)
     except OSError as error:
         raise InputError(f"cannot read the certificates in {ca_file}: {error.strerror}") from None
-
-
-def is_local(host: str) -> bool:
-    """Whether the host is this machine, which a proxy cannot reach."""
-    try:
-        address = ipaddress.ip_address(host)
-    except ValueError:
-        return host == "localhost"
-    return address.is_loopback or address.is_unspecified
