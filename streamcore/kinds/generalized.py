@@ -35,6 +35,7 @@ _INPUTS = {
 
 def _compute(graph: InputGraph, run: Run, property: Any, length: int) -> Numbers:
     u, v, slots = graph.u[1:], graph.v[1:], graph.vertex_slots
+    run.progress("scoring", 0, slots - 1)  # some properties take one pass, which reports nothing
     if callable(property):
         number = _peel_by_function(graph, property, run)
     elif _INPUTS[property] is DIRECTED:
@@ -80,8 +81,9 @@ def _peel_by_function(graph: InputGraph, function: Callable[..., Any], run: Run)
         number[slot[vertex]] = score
         heapq.heappush(heap, (float(score), slot[vertex]))
 
-    for vertex in slot:
+    for vertex, scored in slot.items():
         rescore(vertex)
+        run.progress("scoring", scored, len(slot))
     while neighbours:
         score, least = heapq.heappop(heap)
         if ids[least] in neighbours:

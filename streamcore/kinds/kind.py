@@ -81,6 +81,8 @@ def clique_kind(cliques: Cliques, summary: str, number: str | None = None, **abi
     """The kind that peels r-cliques by the s-cliques that hold them."""
 
     def compute(graph: InputGraph, run: Run) -> Numbers:
+        if cliques.s == 2:  # cores take one pass, which reports nothing
+            run.progress("peeling", 0, len(graph.ids))
         return Numbers(
             peel_graph(graph.simple(), cliques.r, cliques.s, run), lambda level: level + cliques.k_offset
         )

@@ -13,6 +13,7 @@ import numpy as np
 from streamcore.kernels.disk import pieces
 from streamcore.kernels.disk.candidates import URGENCIES, choose_urgent, mark_part, note_urgency
 from streamcore.kernels.disk.pieces import Piece
+from streamcore.kernels.peel.cliques.runs import PLAIN_RUN
 from streamcore.kernels.runtime.jit import Int8s, Int32s
 from streamcore.offline.edge_file import EdgeFile, Edges
 
@@ -58,15 +59,18 @@ def _bound_from_below(file: EdgeFile) -> None:
     """Partition the vertices so that each part's neighbourhood fits, and peel each neighbourhood."""
     first = 0
     while first < file.vertices:
-        file.scratch.progress("bounding truss numbers", first, file.vertices)
+        report = partial(file.scratch.progress, "bounding truss numbers", first, file.vertices)
         inside = np.zeros(file.vertices, np.int8)
         first = mark_part(file.degrees(), first, _capacity(file), inside)
         piece = _load(file, inside)
-        pieces.count_supports(piece)
+        counted = 0
+        while counted < file.vertices:
+            report()
+            counted = pieces.count_supports(piece, counted, PLAIN_RUN.budget)
         pieces.list_sources(piece)
         level = 2
         while piece.left:
-            level = pieces.peel_level(piece, level, True)
+            level = _peel_level(piece, level, True, report)
         file.rewrite(partial(_raise_bounds, piece))
         del piece, inside
     file.scratch.progress("bounding truss numbers", first, file.vertices)
@@ -88,9 +92,12 @@ def _peel_candidates(file: EdgeFile, inside: Int8s, level: int, last: int, found
     """Return the last level worked on. The file still has some of its class if the piece did not."""
     piece = _load(file, inside)
     pieces.list_sources(piece)
-    while True:
-        following = pieces.peel_level(piece, level, False)
+
+    def report() -> None:
         file.scratch.progress(_STAGE, total - len(file) + piece.size - piece.left, total)
+
+    while True:
+        following = _peel_level(piece, level, False, report)
         # Peeled edges slow the search for triangles, so a piece that has lost half is loaded afresh.
         if following > min(last, piece.least_outer_bound) or piece.left <= piece.size // 2:
             break
@@ -104,6 +111,15 @@ def _peel_candidates(file: EdgeFile, inside: Int8s, level: int, last: int, found
 
     file.rewrite(keep_the_rest)
     return level
+
+
+def _peel_level(piece: Piece, level: int, outer_too: bool, report: Callable[[], None]) -> int:
+    """Return the next level that may have edges."""
+    following = 0
+    while not following:
+        following = pieces.peel_level(piece, level, outer_too, PLAIN_RUN.budget)
+        report()
+    return following
 
 
 def _load(file: EdgeFile, inside: Int8s) -> Piece:

@@ -78,7 +78,7 @@ class EdgeFile:
     def _tally_triangles(self, doomed_support: int) -> None:
         """A triangle u < v < w is found while v's part is in memory and u's out-edges stream past."""
         capacity = max(min(self.budget.work // _PART_BYTES, 2**31 - 1), self._block_rows)
-        start = 0
+        start, stage = 0, "counting triangles" if doomed_support < 0 else "removing triangles"
         while start < len(self):
             part = Part(doomed_support=doomed_support)
             part.scratch(min(capacity, len(self) - start), "target", "change", "doomed")
@@ -93,10 +93,7 @@ class EdgeFile:
                 if find_triangles(part, edges):
                     self._file.write(row, edges)
                 row += len(edges)
-                if doomed_support < 0:
-                    self.scratch.progress(
-                        "counting triangles", start + part.size * row // len(self), len(self)
-                    )
+                self.scratch.progress(stage, start + part.size * row // len(self), len(self))
 
             row = 0
             for edges in self.blocks(start, start + part.size):

@@ -126,7 +126,7 @@ def test_a_live_graph_serves_the_kinds_of_plain_edges_and_refuses_the_rest():
         assert status == 400 and "no parameter 'colour'" in reason
 
 
-@pytest.mark.parametrize("kind", [kind for kind in NAMES if kind not in ("core", "generalized")])
+@every_kind
 def test_progress_is_reported_and_can_end_the_work(kind):
     def interrupt(stage, done, total):
         raise KeyboardInterrupt

@@ -18,7 +18,6 @@ from streamcore.kinds.parameters import whole
 from streamcore.vertices import Vertex, sort_key, spell
 
 _COUNT = whole(0)
-_TRIALS_AT_ONCE = 256  # between them, Ctrl-C is heard
 
 
 def anchored_core(g: Graph, k: int, anchors: Iterable[Vertex]) -> list[Vertex]:
@@ -53,11 +52,15 @@ def collapsers(g: Graph, k: int, budget: int) -> list[Vertex]:
     return graph.ids(chosen)
 
 
-def _best(count: Callable[..., None], state: Any, slots: int) -> int:
+def _best(count: Callable[..., int], state: Any, slots: int) -> int:
     """The vertex with the highest count, or 0 if none has any."""
     counts = np.zeros(slots, np.int32)
-    for start in range(1, slots, _TRIALS_AT_ONCE):
-        count(state, counts, start, min(start + _TRIALS_AT_ONCE, slots))
+    PLAIN_RUN._replace(threads=1).in_pieces(
+        "trying vertices",
+        slots,
+        lambda: state,
+        lambda state, first, end: count(state, counts, max(first, 1), end, PLAIN_RUN.budget),
+    )
     return int(counts.argmax())
 
 

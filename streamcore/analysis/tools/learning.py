@@ -59,7 +59,7 @@ def core_kernel(g: Graph, h: Graph, base: Callable[[Any, Any], float] | None = N
 
 def _distances(graph: Numbered, members: Any) -> list[int]:
     among = members[graph.u] & members[graph.v]
-    pairs = count_distances(adjacency(graph.u[among], graph.v[among], graph.slots))
+    pairs = count_distances(adjacency(graph.u[among], graph.v[among], graph.slots), PLAIN_RUN)
     return np.trim_zeros(pairs, "b").tolist()
 
 

@@ -34,6 +34,10 @@ class Piece(State):
     level: int
     scanned: int
     """Edges before this one go on the stack when they become doomed; the scan will meet the others."""
+    vertex: int
+    """The lower end of the `scanned` edge."""
+    budget: int
+    """Entries left to read before a peel pauses."""
     stack: Slots
     """Pairs of an edge and its lower end."""
     stacked: int
@@ -56,16 +60,22 @@ def add_edges(piece: Piece, edges: NDArray[Any]) -> None:
 
 
 @kernel
-def count_supports(piece: Piece) -> None:
-    """Count triangles within the piece alone. Borrows `in_start`, so it comes before `list_sources`."""
+def count_supports(piece: Piece, first: int, budget: int) -> int:
+    """Count triangles within the piece alone, from vertex `first` on. Return the next when the budget is spent.
+
+    Borrows `in_start`, so it comes before `list_sources`.
+    """
     start, target, support, place = piece.out_start, piece.target, piece.support, piece.in_start
-    for edge in range(piece.size):
+    for edge in range(0 if first else piece.size):
         support[edge] = 0
-    for u in range(len(piece.inside)):
+    for u in range(first, len(piece.inside)):
+        if budget <= 0:
+            return u
         for uv in range(start[u], start[u + 1]):
             place[target[uv]] = uv + 1
         for uv in range(start[u], start[u + 1] - 1):
             v = target[uv]
+            budget -= 1 + _signed(start[v + 1]) - _signed(start[v])
             for vw in range(np.uint64(start[v]), np.uint64(start[v + 1])):
                 if place[target[vw]]:
                     support[uv] += 1
@@ -73,6 +83,7 @@ def count_supports(piece: Piece) -> None:
                     support[place[target[vw]] - 1] += 1
         for uv in range(start[u], start[u + 1]):
             place[target[uv]] = 0
+    return len(piece.inside)
 
 
 @kernel
@@ -90,26 +101,46 @@ def list_sources(piece: Piece) -> None:
 
 
 @kernel
-def peel_level(piece: Piece, level: int, outer_too: bool) -> int:
-    """Peel edges while their support is at most `level` - 2. Return the next level that may have any."""
-    piece.level, piece.overflowed = level, 1
+def peel_level(piece: Piece, level: int, outer_too: bool, budget: int) -> int:
+    """Peel edges while their support is at most `level` - 2. Return the next level that may have any.
+
+    Return 0 when the budget is spent: a call with the same level goes on.
+    """
+    piece.budget = budget
+    if piece.level != level:
+        piece.level, piece.vertex, piece.scanned = level, 0, -1
+    while True:
+        _peel_stack(piece, outer_too)
+        if piece.budget <= 0:
+            return 0
+        if not _stack_next_doomed(piece):
+            if not piece.overflowed:
+                break
+            piece.overflowed, piece.vertex, piece.scanned = 0, 0, -1
+            piece.budget -= piece.size
     following = _NO_LEVEL
-    while piece.overflowed:
-        piece.overflowed = 0
-        for u in range(len(piece.inside)):
-            for edge in range(np.uint64(piece.out_start[u]), np.uint64(piece.out_start[u + 1])):
-                if 0 <= piece.support[edge] <= level - 2:
-                    piece.scanned = edge
-                    _stack_up(piece, _signed(edge), u)
-                    _peel_stack(piece, outer_too)
     for edge in range(piece.size):
         following = min(following, piece.support[edge] + 2 if piece.support[edge] >= 0 else _NO_LEVEL)
     return max(following, level + 1)
 
 
 @step
+def _stack_next_doomed(piece: Piece) -> bool:
+    """Go on with the scan. Return False at its end."""
+    u, most = piece.vertex, piece.level - 2
+    for edge in range(np.uint64(piece.scanned + 1), np.uint64(piece.size)):
+        if 0 <= piece.support[edge] <= most:
+            while piece.out_start[u + 1] <= edge:
+                u += 1
+            piece.vertex, piece.scanned = u, edge
+            _stack_up(piece, piece.scanned, u)
+            return True
+    return False
+
+
+@step
 def _peel_stack(piece: Piece, outer_too: bool) -> None:
-    while piece.stacked:
+    while piece.stacked and piece.budget > 0:
         piece.stacked -= 2
         edge, u = piece.stack[piece.stacked], piece.stack[piece.stacked + 1]
         if outer_too or (piece.inside[u] and piece.inside[piece.target[edge]]):
@@ -121,7 +152,7 @@ def _peel_edge(piece: Piece, uv: int, u: int) -> None:
     """Break its triangles, taking third vertices w above v, between u and v, and below u in turn."""
     start, target, source = piece.out_start, piece.target, piece.source
     v, unbroken = _signed(target[uv]), _signed(piece.support[uv])
-    piece.support[uv] = -piece.level
+    piece.support[uv], had_triangles = -piece.level, unbroken > 0
     piece.left -= 1
 
     uw, u_end, vw, v_end = uv + 1, _signed(start[u + 1]), _signed(start[v]), _signed(start[v + 1])
@@ -143,6 +174,7 @@ def _peel_edge(piece: Piece, uv: int, u: int) -> None:
 
     at_u, u_end = _signed(piece.in_start[u]), _signed(piece.in_start[u + 1])
     at_v, v_end = _signed(piece.in_start[v]), _signed(piece.in_start[v + 1])
+    piece.budget -= 1 + (u_end - at_u + _signed(start[u + 1]) - _signed(start[u]) if had_triangles else 0)
     lopsided = v_end - at_v > 8 * (u_end - at_u)  # past this, a search is cheaper than a merge
     while unbroken and at_u < u_end and at_v < v_end:
         w, from_v = source[np.uint64(at_u)], source[np.uint64(at_v)]

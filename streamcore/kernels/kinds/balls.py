@@ -10,8 +10,6 @@ from streamcore.kernels.peel.cliques.runs import Run
 from streamcore.kernels.runtime.jit import Int8s, Int64s, Slots, kernel, step
 from streamcore.kernels.runtime.state import State
 
-_SEARCHES_PER_PIECE = 16
-
 
 @step
 def _search(balls: "_Balls", gone: Int8s, v: int) -> int:
@@ -77,18 +75,24 @@ def peel_balls(links: Links, radius: int, run: Run) -> Floats:
     return peel_scores(_new_balls(links, radius), links.vertex_count, run).number
 
 
-def count_distances(links: Links) -> Int64s:
+def count_distances(links: Links, run: Run) -> Int64s:
     """By distance from 1, the unordered pairs of vertices that far apart. Entry 0 is 0."""
     slots = links.vertex_count
     balls, gone, pairs = _new_balls(links, slots), np.zeros(slots, np.int8), np.zeros(slots + 1, np.int64)
-    for first in range(1, slots, _SEARCHES_PER_PIECE):
-        _count_distances(balls, gone, first, min(first + _SEARCHES_PER_PIECE, slots), pairs)
+    run._replace(threads=1).in_pieces(
+        "measuring distances",
+        slots,
+        lambda: balls,
+        lambda balls, first, end: _count_distances(balls, gone, max(first, 1), end, pairs, run.budget),
+    )
     return pairs // 2
 
 
 @kernel
-def _count_distances(balls: _Balls, gone: Int8s, first: int, end: int, pairs: Int64s) -> None:
-    for v in range(first, end):
-        _search(balls, gone, v)
+def _count_distances(balls: _Balls, gone: Int8s, v: int, end: int, pairs: Int64s, budget: int) -> int:
+    while v < end and budget > 0:
+        budget -= _search(balls, gone, v)
         for depth in range(1, balls.depth + 1):
             pairs[depth] += balls.within[depth] - balls.within[depth - 1]
+        v += 1
+    return v

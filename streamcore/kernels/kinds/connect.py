@@ -29,24 +29,29 @@ def _connect(space: State, level: Int32s, run: Run) -> Skeleton:
         "connecting",
         len(order),
         lambda: None,
-        lambda _, first, end: _replay(fnd, space, level, order[first:end]),
+        lambda _, first, end: first + _replay(fnd, space, level, order[first:end], run.budget),
     )
     return finish(fnd)
 
 
 @kernel
-def _replay(fnd: Fnd, space: Any, level: Int32s, cells: Slots) -> None:
-    for cell in cells:
-        record_peeled(fnd, cell, level[cell])
-        space.meet_earlier(space, fnd, cell)
+def _replay(fnd: Fnd, space: Any, level: Int32s, cells: Slots, budget: int) -> int:
+    """Returns how many of the cells it got through. `meet_earlier` returns the entries that it read."""
+    done = 0
+    while done < len(cells) and budget > 0:
+        record_peeled(fnd, cells[done], level[cells[done]])
+        budget -= space.meet_earlier(space, fnd, cells[done])
+        done += 1
+    return done
 
 
 @step
-def _meet_neighbours(space: "_ByEdges", fnd: Fnd, v: int) -> None:
+def _meet_neighbours(space: "_ByEdges", fnd: Fnd, v: int) -> int:
     first, end = slots_of(space.links, v)
     for slot in range(first, end):
         if fnd.level[space.links.apex[slot]]:
             meet(fnd, v, space.links.apex[slot])
+    return end - first
 
 
 class _ByEdges(State):
@@ -55,7 +60,7 @@ class _ByEdges(State):
 
 
 @step
-def _meet_triangles(space: "_ByTriangles", fnd: Fnd, edge: int) -> None:
+def _meet_triangles(space: "_ByTriangles", fnd: Fnd, edge: int) -> int:
     """A triangle counts when its last edge comes. It joins all three at the level of its first."""
     triangles = space.triangles
     for found in range(find_triangles(triangles, edge)):
@@ -65,6 +70,7 @@ def _meet_triangles(space: "_ByTriangles", fnd: Fnd, edge: int) -> None:
         if fnd.level[lower]:
             meet(fnd, edge, lower)
             meet(fnd, higher, lower)
+    return triangles.scanned
 
 
 class _ByTriangles(State):

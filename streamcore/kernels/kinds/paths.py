@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from streamcore.kernels.kinds.scores import WORK_PER_PIECE, Floats, ScorePeel, lose, peel_scores
+from streamcore.kernels.kinds.scores import Floats, ScorePeel, lose, peel_scores
 from streamcore.kernels.peel.cliques.links import Links, slots_of
 from streamcore.kernels.peel.cliques.runs import Run
 from streamcore.kernels.runtime.jit import Int8s, Int32s, Int64s, Slots, kernel, step
@@ -129,14 +129,14 @@ def list_ties(paths: Paths, counts: Int64s, run: Run) -> tuple[Slots, Slots]:
 def _in_pieces(work: Any, paths: Paths, result: Any, stage: str, run: Run) -> None:
     gone, v = np.zeros(paths.links.vertex_count, np.int8), paths.first
     while v < paths.end:
-        v = work(paths, gone, v, result)
+        v = work(paths, gone, v, result, run.budget)
         run.progress(stage, v - paths.first, paths.end - paths.first)
 
 
 @kernel
-def _count_cycles(paths: Paths, gone: Int8s, v: int, cycles: Int32s) -> int:
+def _count_cycles(paths: Paths, gone: Int8s, v: int, cycles: Int32s, budget: int) -> int:
     links, work = paths.links, 0
-    while v < paths.end and work < WORK_PER_PIECE:
+    while v < paths.end and work < budget:
         work += _walk(paths, gone, v)
         first, end = slots_of(links, v)
         for slot in range(first, end):
@@ -146,10 +146,10 @@ def _count_cycles(paths: Paths, gone: Int8s, v: int, cycles: Int32s) -> int:
 
 
 @kernel
-def _list_ties(paths: Paths, gone: Int8s, v: int, lists: tuple[Int64s, Slots]) -> int:
+def _list_ties(paths: Paths, gone: Int8s, v: int, lists: tuple[Int64s, Slots], budget: int) -> int:
     """Without room for the higher ends, only count them."""
     (ends, higher), work = lists, 0
-    while v < paths.end and work < WORK_PER_PIECE:
+    while v < paths.end and work < budget:
         work += _walk(paths, gone, v)
         for found in range(paths.count):
             w = paths.reached[found]

@@ -19,7 +19,6 @@ Floats = NDArray[np.float64]
 
 ROUNDING = 1e-10
 """Sums of fractions that differ by less than this share of their size are one number."""
-WORK_PER_PIECE = 1 << 23
 
 _CELL = record(key=np.float64, afresh_below=np.float64, place=np.uint32, doubted=np.uint8)
 _ENTRY = record(key=np.float64, cell=np.uint32)
@@ -57,7 +56,7 @@ def peel_scores(space: State, slots: int, run: Run, cells: Any = None, rounds: b
     peel.renew(slots + 1, "of", "gone", "heap", "order")
     peel.renew(slots, "number")
     while peel.peeled < len(cells):
-        _advance(peel, space, peel.work + WORK_PER_PIECE)
+        _advance(peel, space, peel.work + run.budget)
         stage = ("peeling", peel.peeled) if peel.scored == len(cells) else ("scoring", peel.scored)
         run.progress(*stage, len(cells))
     peel.number[0] = 0

@@ -114,6 +114,7 @@ def _mean(space: "_Mixed", peel: ScorePeel, v: int) -> Any:
     else:
         root = degree * (strength / degree) ** (beta / (alpha + beta))
     k, surely = np.int64(root * (1 + _ROOT_ERROR)), np.int64(root * (1 - _ROOT_ERROR))
+    peel.work += _DIGITS * (alpha + beta) * int(k - surely)
     while k > surely and _is_too_high(space, k, degree, np.int64(strength)):
         k -= 1
     return np.float64(k)

@@ -117,11 +117,13 @@ def _restrict(whole: Links, among: Slots, local: Slots, part: Links, counts: Any
 def _remove(space: "_Guarded", peel: Peel, v: int) -> None:
     queue, level, queued = peel.fnd.order, peel.level, peel.queued
     first, end = slots_of(space.scoring, v)
+    peel.budget -= end - first
     for slot in range(first, end):
         w = queue[queued] = space.scoring.apex[slot]
         peel.cells[w].support -= 1
         queued += peel.cells[w].support == level
     first, end = slots_of(space.guarding, v)
+    peel.budget -= end - first
     for slot in range(first, end):
         w = space.guarding.apex[slot]
         guard = np.int64(w) * space.guards + space.guarding.cell[slot]

@@ -28,6 +28,7 @@ def _remove_edge(space: "_Edges", peel: Peel, edge: int) -> None:
     slot, end = slots_of(links, v)
     while unseen and slot < end:
         count = find_common(common, u, links.apex[slot]) if links.cell[slot] else 0
+        peel.budget -= 1 + (common.scanned if links.cell[slot] else 0)
         if count:
             unseen -= count
             weaken(peel, common.own, count)

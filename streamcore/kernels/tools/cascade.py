@@ -78,9 +78,11 @@ def _drop_one(cascade: Cascade, v: int) -> int:
 
 
 @kernel
-def count_losses(cascade: Cascade, loss: Int32s, start: int, stop: int) -> None:
+def count_losses(cascade: Cascade, loss: Int32s, start: int, stop: int, budget: int) -> int:
     """By member, how many fall with it. One that falls with a lower one can do no better, and gets -1."""
     for v in range(start, stop):
+        if budget <= 0:
+            return v
         if cascade.place[v] == IN and loss[v] == 0:
             before = _drop_one(cascade, v)
             loss[v] = cascade.count - before
@@ -91,8 +93,10 @@ def count_losses(cascade: Cascade, loss: Int32s, start: int, stop: int) -> None:
                 if w > v:
                     loss[w] = -1
                 first, end = slots_of(cascade.links, w)
+                budget -= end - first
                 for slot in range(first, end):
                     cascade.support[cascade.links.apex[slot]] += 1
+    return stop
 
 
 class Followers(State):
@@ -122,10 +126,12 @@ class Followers(State):
 
 
 @kernel
-def count_gains(search: Followers, gain: Int32s, start: int, stop: int) -> None:
+def count_gains(search: Followers, gain: Int32s, start: int, stop: int, budget: int) -> int:
     """By vertex outside the core, how many it would bring in as an anchor, itself included."""
     trial, links = search.trial, search.trial.links
     for anchor in range(start, stop):
+        if budget <= 0:
+            return anchor
         if trial.place[anchor] != OUT:
             continue
         count = _list_hopeful(search, anchor)
@@ -145,6 +151,8 @@ def count_gains(search: Followers, gain: Int32s, start: int, stop: int) -> None:
         gain[anchor], trial.count = count - trial.count, 0
         for position in range(count):
             trial.place[search.hopeful[position]] = OUT
+            budget -= links.of[search.hopeful[position]].length
+    return stop
 
 
 @step

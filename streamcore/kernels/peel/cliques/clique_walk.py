@@ -16,10 +16,11 @@ class Walk(State):
     end: Int64s  # by depth: the end of its run
     picked: Slots  # by depth
     depth: int  # -1 when the walk is over
+    budget: int  # entries left to read before it pauses
 
 
 def new_walk(graph: Links, picks: int) -> Walk:
-    walk = Walk(graph=graph)
+    walk = Walk(graph=graph, depth=-1)
     walk.renew(picks * longest_link(graph) + 1, "candidates")
     walk.renew(picks, "cursor", "end", "picked")
     return walk
@@ -35,6 +36,7 @@ def begin(walk: Walk, rows: Slots, row: int, width: int, above: int) -> None:
             rarest = rows[column]
     count = 0
     first, end = slots_of(graph, rarest)
+    walk.budget -= end - first
     for slot in range(first, end):
         walk.candidates[count] = graph.apex[slot]
         count += graph.apex[slot] > above
@@ -46,9 +48,9 @@ def begin(walk: Walk, rows: Slots, row: int, width: int, above: int) -> None:
 
 @step
 def advance(walk: Walk) -> tuple[int, int]:
-    """Make all picks but the last. Returns the range of `candidates` for that one, empty at the end."""
+    """Make all picks but the last. Returns the range of `candidates` for that one, empty at the end or a pause."""
     last = len(walk.picked) - 1
-    while walk.depth >= 0:
+    while walk.depth >= 0 and walk.budget > 0:
         depth = walk.depth
         first, end = walk.cursor[depth], walk.end[depth]
         if end - first <= last - depth:
@@ -79,6 +81,7 @@ def _keep_neighbours(walk: Walk, first: int, end: int, vertex: int, target: int)
     """Copy the candidates in a range that are adjacent to `vertex` to `target`. Returns the copy's end."""
     candidates, neighbours = walk.candidates, walk.graph.apex
     slot, slot_end = slots_of(walk.graph, vertex)
+    walk.budget -= 1 + min(end - first, slot_end - slot)
     skips_candidates = end - first > _STEPS_PER_BISECTION * (slot_end - slot)
     skips_neighbours = slot_end - slot > _STEPS_PER_BISECTION * (end - first)
     while first < end and slot < slot_end:

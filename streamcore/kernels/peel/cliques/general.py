@@ -14,6 +14,7 @@ from streamcore.kernels.runtime.jit import Int64s, Slots, kernel, step
 from streamcore.kernels.runtime.state import State
 
 _SMALLEST_PIECE = 32  # one cell can lie in millions of cliques
+_ENTRIES_PER_CLIQUE = 16  # to find its cells
 
 
 def peel_any(u: Slots, v: Slots, vertex_count: int, r: int, s: int, run: Run) -> tuple[Slots, Peeling, Slots]:
@@ -28,7 +29,9 @@ def peel_any(u: Slots, v: Slots, vertex_count: int, r: int, s: int, run: Run) ->
         f"counting {CLIQUES[s]}",
         len(rows),
         lambda: new_walk(graph, s - r),
-        lambda walk, first, end: _count_extensions(walk, rows.ravel(), r, first, end, False, support),
+        lambda walk, first, end: _count_extensions(
+            walk, rows.ravel(), r, first, end, False, support, run.budget
+        ),
         _SMALLEST_PIECE,
     )
     if support.max() > np.iinfo(np.int32).max:
@@ -57,16 +60,16 @@ def _list_cliques(graph: Links, size: int, run: Run) -> Slots:
         f"counting {CLIQUES[size]}",
         count,
         lambda: new_walk(graph, size - 1),
-        lambda walk, first, end: _count_extensions(walk, vertices, 1, first, end, True, counts),
+        lambda walk, first, end: _count_extensions(walk, vertices, 1, first, end, True, counts, run.budget),
         _SMALLEST_PIECE,
     )
-    first_row = run.offsets(size, counts)
+    next_row = run.offsets(size, counts)
     rows = np.zeros((counts.sum() + 1, size), np.uint32)
     run.in_pieces(
         f"listing {CLIQUES[size]}",
         count,
         lambda: new_walk(graph, size - 1),
-        lambda walk, first, end: _write_cliques(walk, vertices, first, end, first_row, rows),
+        lambda walk, first, end: _write_cliques(walk, vertices, first, end, next_row, rows, run.budget),
         _SMALLEST_PIECE,
     )
     return rows
@@ -74,41 +77,51 @@ def _list_cliques(graph: Links, size: int, run: Run) -> Slots:
 
 @kernel
 def _count_extensions(
-    walk: Walk, rows: Slots, width: int, first: int, end: int, upward: bool, counts: Int64s
-) -> None:
-    for row in range(max(first, 1), end):
-        begin(walk, rows, row, width, row if upward else 0)
-        counts[row] = count_cliques(walk)
+    walk: Walk, rows: Slots, width: int, first: int, end: int, upward: bool, counts: Int64s, budget: int
+) -> int:
+    row, walk.budget = max(first, 1), budget
+    while row < end and walk.budget > 0:
+        if walk.depth < 0:
+            begin(walk, rows, row, width, row if upward else 0)
+        counts[row] += count_cliques(walk)
+        row += walk.depth < 0
+    return row
 
 
 @kernel
-def _write_cliques(walk: Walk, vertices: Slots, first: int, end: int, first_row: Int64s, rows: Slots) -> None:
-    for vertex in range(max(first, 1), end):
-        row = first_row[vertex]
-        begin(walk, vertices, vertex, 1, vertex)
-        position, stop = advance(walk)
-        while position < stop:
+def _write_cliques(
+    walk: Walk, vertices: Slots, first: int, end: int, next_row: Int64s, rows: Slots, budget: int
+) -> int:
+    vertex, walk.budget = max(first, 1), budget
+    while vertex < end and walk.budget > 0:
+        if walk.depth < 0:
+            begin(walk, vertices, vertex, 1, vertex)
+        start, stop = advance(walk)
+        for position in range(start, stop):
             walk.picked[len(walk.picked) - 1] = walk.candidates[position]
+            row = next_row[vertex] + position - start
             rows[row, 0] = vertex
             for depth in range(len(walk.picked)):
                 rows[row, 1 + depth] = walk.picked[depth]
-            row += 1
-            position += 1
-            if position == stop:
-                position, stop = advance(walk)
+        next_row[vertex] += stop - start
+        walk.budget -= stop - start
+        vertex += walk.depth < 0
+    return vertex
 
 
 @step
 def _remove_clique(space: "_Cliques", peel: Peel, cell: int) -> None:
+    """`peel.unfinished` counts the cell's s-cliques that are still to be found."""
     walk = space.walk
-    left = peel.cells[cell].support
-    if not left:
-        return
-    begin(walk, space.rows, cell, space.r, 0)
-    if space.r == 1:
-        _drop_peeled_candidates(walk, peel)
-    while left:
+    left, walk.budget = peel.unfinished, peel.budget
+    if not left and peel.cells[cell].support:
+        left = peel.cells[cell].support
+        begin(walk, space.rows, cell, space.r, 0)
+        if space.r == 1:
+            _drop_peeled_candidates(walk, peel)
+    while left and walk.budget > 0:
         first, end = advance(walk)
+        walk.budget -= _ENTRIES_PER_CLIQUE * (end - first)
         for position in range(first, end):
             walk.picked[len(walk.picked) - 1] = walk.candidates[position]
             _assemble_clique(space, cell)
@@ -117,6 +130,7 @@ def _remove_clique(space: "_Cliques", peel: Peel, cell: int) -> None:
                 if len(space.edge_owner):
                     _own_edges(space, cell)
                 left -= 1
+    peel.unfinished, peel.budget = left, walk.budget
 
 
 @step

@@ -192,16 +192,21 @@ def count_supports(links: Links, stage: str, run: Run) -> Int32s:
         stage,
         len(links.of),
         lambda: np.zeros(links.vertex_count, np.int8),
-        lambda present, first, end: _count_supports(links, present, first, end, support),
+        lambda present, first, end: _count_supports(links, present, first, end, support, run.budget),
     )
     return support
 
 
 @kernel
-def _count_supports(links: Links, present: Any, first_face: int, end_face: int, support: Int32s) -> None:
+def _count_supports(
+    links: Links, present: Any, first_face: int, end_face: int, support: Int32s, budget: int
+) -> int:
     """Each cell is counted at its longest link by scanning its shortest, so threads never share a cell."""
     for face in range(first_face, end_face):
+        if budget <= 0:
+            return face
         first, end = slots_of(links, face)
+        budget -= end - first
         for slot in range(first, end):
             present[links.apex[slot]] = 1
         for slot in range(first, end):
@@ -216,8 +221,10 @@ def _count_supports(links: Links, present: Any, first_face: int, end_face: int, 
                 for candidate in range(scan, stop):
                     shared += present[links.apex[candidate]]
                 support[cell] = shared
+                budget -= stop - scan
         for slot in range(first, end):
             present[links.apex[slot]] = 0
+    return end_face
 
 
 @step

@@ -61,8 +61,8 @@ def _list_triangles(graph: Links, edge_count: int, run: Run) -> Slots:
         lister.renew(longest_link(graph) + 1, "own", "other")
         return lister
 
-    def list_piece(lister: _Lister, first: int, end: int) -> None:
-        _triangles_of_edges(lister, max(first, 1), end, numbers, sides)
+    def list_piece(lister: _Lister, first: int, end: int) -> int:
+        return _triangles_of_edges(lister, max(first, 1), end, numbers, sides, run.budget)
 
     numbers, sides = np.zeros(edge_count, np.int64), np.zeros((0, 3), np.uint32)
     run.in_pieces("counting triangles", edge_count, new_lister, list_piece)
@@ -74,17 +74,20 @@ def _list_triangles(graph: Links, edge_count: int, run: Run) -> Slots:
 
 @kernel
 def _triangles_of_edges(
-    lister: _Lister, first_edge: int, end_edge: int, numbers: Int64s, sides: Slots
-) -> None:
+    lister: _Lister, first_edge: int, end_edge: int, numbers: Int64s, sides: Slots, budget: int
+) -> int:
     """Count the triangles that start with each edge or, given room in `sides`, write them from `numbers`."""
     graph = lister.graph
     for ab in range(first_edge, end_edge):
+        if budget <= 0:
+            return ab
         a, b = face_of(graph, ab, 0), face_of(graph, ab, 1)
         a_first, a_end = _slots_above(graph, a, b)
         b_first, b_end = _slots_above(graph, b, b)
         scans_b = b_end - b_first <= _STICKINESS * (a_end - a_first)
         first, end, face = (b_first, b_end, a) if scans_b else (a_first, a_end, b)
         found = intersect(graph, lister.marks, first, end, face, lister.own, lister.other)
+        budget -= end - first
         if not len(sides):
             numbers[ab] = found
             continue
@@ -93,6 +96,7 @@ def _triangles_of_edges(
             sides[triangle, 0] = ab
             sides[triangle, 1 + scans_b] = graph.cell[lister.own[position]]
             sides[triangle, 2 - scans_b] = lister.other[position]
+    return end_edge
 
 
 @step
@@ -117,7 +121,7 @@ def _remove_triangle(space: "_Triangles", peel: Peel, triangle: int) -> None:
     prefetch_links(links, peel)
     prefetch(space.corners, 3 * triangle)
     if peel.cells[triangle].support:
-        cliques = _list_four_cliques(space, triangle)
+        cliques = _list_four_cliques(space, peel, triangle)
         weaken(peel, space.first, cliques)
         weaken(peel, space.second, cliques)
         weaken(peel, space.third, cliques)
@@ -130,7 +134,7 @@ def _remove_triangle(space: "_Triangles", peel: Peel, triangle: int) -> None:
 
 
 @step
-def _list_four_cliques(space: "_Triangles", triangle: int) -> int:
+def _list_four_cliques(space: "_Triangles", peel: Peel, triangle: int) -> int:
     """Returns their number, with the other triangles of each in `first`, `second` and `third`."""
     links = space.links
     short, middle, long = (
@@ -146,6 +150,7 @@ def _list_four_cliques(space: "_Triangles", triangle: int) -> int:
         middle, long = long, middle
 
     first, end = slots_of(links, short)
+    peel.budget -= end - first
     candidates = intersect(links, space.marks, first, end, middle, space.first, space.second)
     prepare(links, space.far, long, candidates)
     found = 0

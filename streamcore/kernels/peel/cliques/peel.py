@@ -5,10 +5,10 @@ again from each of them. Instead a cell remembers the last peeled cell that weak
 meets that. Levels never fall along this chain, so it connects what FND's pairs connect, at the same levels.
 
 A space is a state with a step `remove(space, peel, cell)`. It calls `weaken` for the other cells of every
-s-clique that holds `cell` and no peeled cell.
+s-clique that holds `cell` and no peeled cell, and takes the entries that it reads from `peel.budget`. If one cell
+can outlast many budgets, it sets `peel.unfinished` and returns, and is called again for that cell.
 """
 
-import time
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -20,9 +20,8 @@ from streamcore.kernels.runtime.machine import prefetch
 from streamcore.kernels.runtime.state import State, record
 
 _CELL = record(support=np.int32, weakened_by=np.uint32)
-_SECONDS_PER_PIECE = 0.1
-_FIRST_PIECE = 64  # cells
-_LEAST_PIECES = 128  # or a piece that grew on cheap cells could swallow all the dear ones
+_ENTRIES_PER_CELL = 32  # what a cell costs besides its lists
+_CELLS_PER_PIECE = 1024  # and a hundredth of all, so that the share done moves where cells are cheap
 FAR_AHEAD = 6  # cells; time enough for three loads that depend on each other
 
 
@@ -42,6 +41,8 @@ class Peel(State):
     waiting_count: int
     queued: int  # `fnd.order` up to here: the peeled cells, then those whose support came down to the level
     leader: int  # of the cell being peeled
+    budget: int  # what is left of `Run.budget`
+    unfinished: int
 
 
 def peel_cells(space: State, support: Int32s, in_use: Slots, run: Run) -> Peeling:
@@ -52,32 +53,39 @@ def peel_cells(space: State, support: Int32s, in_use: Slots, run: Run) -> Peelin
     peel = Peel(fnd=fnd, hierarchy=run.hierarchy, level=-1, waiting=in_use, waiting_count=total)
     peel.renew(count, "cells")
     peel.cells["support"] = support
-    piece = _FIRST_PIECE
     while True:
-        started = time.perf_counter()
-        _peel_until(peel, space, min(fnd.peeled + piece, total))
-        run.progress("peeling", fnd.peeled, total)
-        if fnd.peeled == total:
+        peel.budget = run.budget
+        _peel_until(peel, space, min(fnd.peeled + _CELLS_PER_PIECE + total // 100, total))
+        peeled = fnd.peeled - bool(peel.unfinished)
+        run.progress("peeling", peeled, total)
+        if peeled == total:
             return Peeling(fnd.level, fnd.order[:total], finish(fnd) if run.hierarchy else None)
-        was_quick = time.perf_counter() - started < _SECONDS_PER_PIECE
-        piece = min(2 * piece, _FIRST_PIECE + total // _LEAST_PIECES) if was_quick else piece // 2 + 1
 
 
 @kernel
 def _peel_until(peel: Peel, space: Any, peeled: int) -> None:
     fnd = peel.fnd
-    while fnd.peeled < peeled:
-        while fnd.peeled == peel.queued:
-            _begin_next_level(peel)
-        cell = fnd.order[fnd.peeled]
-        record_peeled(fnd, cell, peel.level)
+    while peel.budget > 0 and (peel.unfinished or fnd.peeled < peeled):
+        if not peel.unfinished:
+            _take_next_cell(peel)
         if peel.level:
-            _prefetch_cell(peel, upcoming(peel, FAR_AHEAD))
-            if peel.hierarchy:
-                if peel.cells[cell].weakened_by:
-                    meet(fnd, cell, peel.cells[cell].weakened_by)
-                peel.leader = find_leader(fnd.leader, cell)
-            space.remove(space, peel, cell)
+            space.remove(space, peel, fnd.order[fnd.peeled - 1])
+
+
+@step
+def _take_next_cell(peel: Peel) -> None:
+    fnd = peel.fnd
+    while fnd.peeled == peel.queued:
+        _begin_next_level(peel)
+    cell = fnd.order[fnd.peeled]
+    record_peeled(fnd, cell, peel.level)
+    peel.budget -= _ENTRIES_PER_CELL
+    if peel.level:
+        _prefetch_cell(peel, upcoming(peel, FAR_AHEAD))
+        if peel.hierarchy:
+            if peel.cells[cell].weakened_by:
+                meet(fnd, cell, peel.cells[cell].weakened_by)
+            peel.leader = find_leader(fnd.leader, cell)
 
 
 @step
@@ -98,16 +106,18 @@ def _prefetch_cell(peel: Peel, cell: int) -> None:
 
 @step
 def _begin_next_level(peel: Peel) -> None:
-    """A cell is scanned once for each level up to its own, which costs less than listing its s-cliques."""
+    """A cell is scanned for each level up to its own, but a run of empty levels counts as one."""
     level = peel.level + 1
-    queued, kept = peel.queued, 0
+    queued, kept, gap = peel.queued, 0, np.uint32(2**32 - 1)
     for position in range(peel.waiting_count):
         cell = peel.waiting[position]
         support = peel.cells[cell].support
         peel.fnd.order[queued] = peel.waiting[kept] = cell
         queued += support == level
         kept += support > level
-    peel.level, peel.queued, peel.waiting_count = level, queued, kept
+        gap = min(gap, np.uint32(support - level))  # a support below the level wraps round
+    peel.budget -= peel.waiting_count
+    peel.level, peel.queued, peel.waiting_count = level + max(int(gap) - 1, 0), queued, kept
 
 
 @step

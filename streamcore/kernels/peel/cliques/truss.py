@@ -37,6 +37,7 @@ def _remove_edge(space: "_Edges", peel: Peel, edge: int) -> None:
         u, v = v, u
     if peel.cells[edge].support:
         first, end = slots_of(links, u)
+        peel.budget -= end - first
         triangles = intersect(links, marks, first, end, v, space.own, space.other)
         for position in range(triangles):
             space.own[position] = links.cell[space.own[position]]
