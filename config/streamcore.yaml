@@ -35,6 +35,7 @@ window:                         # docs/guides/windows.md
   min_count: 1                  # sightings within the window that make an edge
   wall_clock: false             # let this machine's clock advance an idle stream and date events without a time
   max_future: null              # reject events further ahead of this machine; null is a tenth of the window, 1s to 1h
+  wait_for_clock: true          # wait, and do not reject them, while all of a source's newest events are further ahead
 
 rings:                          # docs/guides/alerts.md
   enabled: null                 # true looks for rings in the background; null does if alerts have a receiver

@@ -15,6 +15,8 @@ class WindowConfig(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
     """Let this machine's clock advance an idle stream and date the events that have no time."""
     max_future: str | float | None = None
     """How far an event may be ahead of this machine's clock. None is a tenth of the window, from 1s to 1h."""
+    wait_for_clock: bool = True
+    """Wait, and do not reject them, while all of a source's newest events are that far ahead."""
 
     def __post_init__(self) -> None:
         if self.max_future is not None:

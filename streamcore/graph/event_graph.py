@@ -45,7 +45,7 @@ class EventGraph:
         self.window = None if window is None else parse_duration(window, "window")
         self.min_count = int(min_count)
         self.max_future = math.inf if window is None else future_limit(window, max_future)
-        self._wall_clock = wall_clock
+        self.wall_clock = wall_clock
         self.committed: float | None = None
         """When the last batch was committed, if that is known."""
         self.engine = Engine(algorithm, kinds)
@@ -68,7 +68,7 @@ class EventGraph:
 
     def stamp(self, batch: EventBatch, now: float | None = None) -> EventBatch:
         """With `wall_clock`, date the inserts that have no time."""
-        if not self._wall_clock:
+        if not self.wall_clock:
             return batch
         times = event_times(batch)
         undated = np.isnan(times) & batch.inserts
@@ -86,7 +86,7 @@ class EventGraph:
     def tick(self, now: float | None = None) -> EventBatch | None:
         """With `wall_clock`, a batch that moves the clock to now; None if that would expire nothing."""
         now = time.time() if now is None else now
-        if not (self._wall_clock and isinstance(self._table, Window) and self._table.has_expiry_by(now)):
+        if not (self.wall_clock and isinstance(self._table, Window) and self._table.has_expiry_by(now)):
             return None
         return EventBatch.of_clock(TICK, now)
 

@@ -151,8 +151,8 @@ class Daemon:
     def _start(self) -> None:
         config, store = self._config, self._store
         self.graph.open(load_graph(config, store), store.archive if store else None)
-        sources, limit = self._sources, config.limits.edges
-        self._pipeline = Pipeline(self.graph, self._intake, store, sources, self._metrics, limit)
+        sources, limit, waits = self._sources, config.limits.edges, config.window.wait_for_clock
+        self._pipeline = Pipeline(self.graph, self._intake, store, sources, self._metrics, limit, waits)
         self._pipeline.start(self._spawn)
         try:
             self._load_initial_graph()
@@ -178,7 +178,9 @@ class Daemon:
         graph, journal = self.graph, None
         listeners: list[Callable[[Any], None]] = [self._feed.publish]
         if self._config.finds_rings:
-            found = running_rings(self._config, graph, self._receivers, self.url, self._feed.wake)
+            found = running_rings(
+                self._config, graph, self._store, self._receivers, self.url, self._feed.wake
+            )
             graph.rings = self._parts.enter_context(found)
             listeners.append(graph.rings.background.note)
             journal = graph.rings.journal

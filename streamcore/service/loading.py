@@ -17,8 +17,8 @@ from streamcore.service.pipeline.intake import Intake
 from streamcore.service.pipeline.pipeline import BadEvent
 from streamcore.service.pipeline.published import PublishedGraph
 from streamcore.service.storage import Store
-from streamcore.service.storage.directory import Directory
 from streamcore.service.storage.rings.database import RingDatabase
+from streamcore.service.storage.rings.ids import RingIds
 from streamcore.service.storage.rings.journal import Journal
 from streamcore.topology.disposal import hand_over, trim_heap
 
@@ -59,6 +59,7 @@ def load_graph(config: Config, store: Store | None) -> "EventGraph":
 def running_rings(
     config: Config,
     graph: PublishedGraph,
+    store: Store | None,
     receivers: Mapping[str, Receiver],
     url: str,
     listener: Callable[..., None],
@@ -66,14 +67,32 @@ def running_rings(
     """Restore the rings, and refresh and announce them until the block ends. `listener` hears of each refresh."""
     from streamcore.service.pipeline.rings import LiveRings
 
-    path = Directory(config.storage.data_dir).rings if config.storage.data_dir else None
     with ExitStack() as parts:
-        database = parts.enter_context(closing(RingDatabase(path)))
-        journal = Journal(database, config.history.keep)
+        database = parts.enter_context(closing(RingDatabase(store.directory.rings if store else None)))
+        if store is None:
+            ids, journal = RingIds(database), Journal(database, None)
+        else:
+            ids = RingIds(database, store.directory, store.state_id)
+            if database.is_new and store.recovered_version:
+                logger.warning(
+                    "%s was missing or empty. Unless rings are on for the first time, their ids, their past and "
+                    "the undelivered alerts are lost, and they are announced again",
+                    store.directory.rings,
+                )
+            if store.archive is None:
+                journal = Journal(database, None, spare_past=store.directory.history.exists())
+            else:
+                journal = Journal(database, store.archive.deletable_before)
         journal.cut_back(graph.summary.version)
         alerter = Alerter(config.alerts, receivers, database, url) if receivers else None
         rings = LiveRings(
-            graph.refresher, config.rings.interval, lambda: graph.summary.time, database, journal, alerter
+            graph.refresher,
+            config.rings.interval,
+            lambda: graph.summary.time,
+            database,
+            journal,
+            ids,
+            alerter,
         )
         rings.background.listeners.append(listener)
         for part in filter(None, [alerter, rings.background]):

@@ -58,7 +58,8 @@ class RingTracker:
     def update(self, groups: Sequence[Group], time: float) -> list[RingEvent]:
         """Make `groups` the current rings, as of the graph's `time`. Ended rings come last among the events.
 
-        A score also drifts with the rest of the graph. That alone is no change.
+        A score also drifts with the rest of the graph. That alone is no change. If the time was set back, so are
+        the rings' later dates.
         """
         before = self._predecessors(groups)
         rings, events = [], []
@@ -69,9 +70,9 @@ class RingTracker:
                 ring = Ring(self._last_id, *group, time, time)
                 events.append(RingEvent("found", ring))
             elif (group.members, group.edge_count) == (old.members, old.edge_count):
-                ring = Ring(old.id, *group, old.first_seen, old.last_changed)
+                ring = Ring(old.id, *group, min(old.first_seen, time), min(old.last_changed, time))
             else:
-                ring = Ring(old.id, *group, old.first_seen, time)
+                ring = Ring(old.id, *group, min(old.first_seen, time), time)
                 events.append(RingEvent("changed", ring))
             rings.append(ring)
         ranking = Ranking(rings)

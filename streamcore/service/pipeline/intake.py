@@ -53,7 +53,7 @@ class Intake:
         self._deliveries: deque[tuple[str, Delivery, float]] = deque()
         self._queued_events = 0
         self._held: Work | None = None
-        self._retry_at = 0.0
+        self._retry_at, self._extends_held = 0.0, False
         self._requests_turn = True
         self.closed = False
         self.delivered_at: dict[str, float] = {}
@@ -131,10 +131,10 @@ class Intake:
                 self._changed.wait((deadline if due is None else due) - now)
         return None
 
-    def hold(self, work: Work, seconds: float) -> None:
-        """Offer the sources' batch again after a pause, ahead of all that they delivered since."""
+    def hold(self, work: Work, seconds: float, extend: bool = False) -> None:
+        """Offer the sources' batch again after a pause, ahead of what they delivered since, which `extend` adds."""
         with self._changed:
-            self._held, self._retry_at = work, time.monotonic() + seconds
+            self._held, self._retry_at, self._extends_held = work, time.monotonic() + seconds, extend
 
     def close(self) -> None:
         """What is still queued is dropped: it was never acknowledged, so its sender still has it."""
@@ -159,21 +159,22 @@ class Intake:
         return self._deliveries[0][2] + self._config.max_delay
 
     def _gather(self) -> Work:
-        if self._held is not None:
-            held, self._held = self._held, None
+        held, self._held = self._held, None
+        if held is not None and not self._extends_held:
             return held
-        work, parts, count = Work(EventBatch.empty()), [], 0
+        work = held or Work(EventBatch.empty())
+        parts, count = [work.events], len(work.events)
         while self._deliveries:
             name, delivery, _ = self._deliveries[0]
             if count and count + len(delivery.events) > self._config.max_events:
                 break
             self._deliveries.popleft()
+            self._queued_events -= len(delivery.events)
             count += len(delivery.events)
             parts.append(delivery.events)
             work.checkpoints[name] = delivery.checkpoint
             work.rejects += delivery.rejects
             work.filtered += delivery.filtered
-        self._queued_events -= count
         self._changed.notify_all()
         work.events = EventBatch.concat(parts)
         return work

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable, Mapping
 from time import monotonic, perf_counter
 from typing import TYPE_CHECKING
@@ -9,16 +10,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from streamcore.errors import InputError
+from streamcore.graph.time_checks import CLOCK_ERROR, ClockWait, event_times
 from streamcore.plugins import Reject, Source
 from streamcore.service.answers import Refusal
 from streamcore.service.metrics import Metrics
+from streamcore.service.pipeline.clock import CommitClock, SteadyClock
 from streamcore.service.pipeline.growth import net_growth
 from streamcore.service.pipeline.headroom import Headroom, NoRoom
 from streamcore.service.pipeline.intake import Intake, Receipt, Spawn, Work
 from streamcore.service.pipeline.lateness import LateLog
 from streamcore.service.pipeline.published import PublishedGraph
 from streamcore.service.storage import StorageFull, Store
-from streamcore.service.storage.store import commit_time
 
 if TYPE_CHECKING:
     from streamcore.graph.changes import Changes
@@ -37,6 +39,10 @@ class BadEvent(InputError):
         self.row, self.reason = row, reason
 
 
+class ClockBehind(Exception):
+    """A source's events wait for this machine's clock."""
+
+
 class Pipeline:
     """With a store, two threads call `run`, so that one batch is logged while the one before it is applied.
 
@@ -52,6 +58,7 @@ class Pipeline:
         sources: Mapping[str, Source],
         metrics: Metrics,
         edge_limit: int,
+        wait_for_clock: bool = True,
     ) -> None:
         self.listeners: list[Callable[[Changes], None]] = []
         self.failed = False
@@ -60,7 +67,10 @@ class Pipeline:
         self._logging, self._applying = threading.Lock(), threading.Lock()
         self._logged_version = graph.summary.version
         self._last_logged_events = 0
-        self._last_committed = graph.live.committed
+        live = graph.live
+        self._commit_clock = CommitClock(live.committed, graph.history if live.window is None else None)
+        self._steady_clock = SteadyClock(live.max_future) if live.wall_clock else None
+        self._clock_wait = ClockWait(live.max_future) if wait_for_clock and live.window else None
         self._next_tick = 0.0
         self._headroom = Headroom()
         self._late_log = LateLog()
@@ -96,10 +106,11 @@ class Pipeline:
                 return
             try:
                 self._require_sound()
+                self._check_clock(work)
                 self._screen(work)
                 self._check_size(work)
                 self._log(work)
-            except (BadEvent, NoRoom, StorageFull) as refusal:
+            except (BadEvent, ClockBehind, NoRoom, StorageFull) as refusal:
                 self._turn_back(work, refusal)
                 return
             except BaseException as error:
@@ -117,9 +128,22 @@ class Pipeline:
         finally:
             self._applying.release()
 
+    def _check_clock(self, work: Work) -> None:
+        if self._clock_wait is None or not work.checkpoints:
+            return
+        now, clock = time.time(), self._graph.summary.time
+        near = not np.any(event_times(work.events) > now + CLOCK_ERROR)
+        doubt = near or clock is None or clock > now + self._graph.live.max_future
+        if reason := self._clock_wait.reason(work.events, doubt):
+            raise ClockBehind(reason)
+        self._resume(ClockBehind)
+
+    def _wall_time(self) -> float | None:
+        return self._steady_clock.now() if self._steady_clock else None
+
     def _screen(self, work: Work) -> None:
         started, live = perf_counter(), self._graph.live
-        work.events = live.stamp(work.events)
+        work.events = live.stamp(work.events, self._wall_time())
         if bad := live.screen(work.events):
             if work.reply is not None:
                 raise BadEvent(*bad[0])
@@ -150,7 +174,7 @@ class Pipeline:
     def _log(self, work: Work) -> None:
         events = work.events if len(work.events) else None
         version = self._logged_version + (events is not None)
-        work.committed = self._last_committed = commit_time(self._last_committed)
+        work.committed = self._commit_clock.next()
         if self._store is not None:
             started = perf_counter()
             self._store.append(version, events, work.checkpoints, work.committed)
@@ -203,7 +227,8 @@ class Pipeline:
             self._late_log.note(0, self._graph.live.clock)
             self._look_for_room()
             # The listeners join after the pipeline has started, and must miss no version.
-            tick = self._graph.live.tick() if self.listeners and self._nothing_waits() else None
+            idle = self.listeners and self._nothing_waits()
+            tick = self._graph.live.tick(self._wall_time()) if idle else None
         return self._intake.take(0) if tick is None else Work(tick)
 
     def _nothing_waits(self) -> bool:
@@ -221,7 +246,7 @@ class Pipeline:
             full = isinstance(refusal, StorageFull)
             work.reply.set_exception(Refusal(507, str(refusal)) if full else refusal)
         elif work.checkpoints:
-            self._intake.hold(work, _RETRY_SECONDS)
+            self._intake.hold(work, _RETRY_SECONDS, extend=isinstance(refusal, ClockBehind))
 
     def _look_for_room(self) -> None:
         """A source's batch is tried again by itself. After a refused request, nothing else would notice room."""

@@ -15,6 +15,7 @@ from streamcore.kernels.peel.cliques.runs import Run
 from streamcore.service.pipeline.alerts.alerter import Alerter
 from streamcore.service.pipeline.background import Background
 from streamcore.service.storage.rings.database import RingDatabase
+from streamcore.service.storage.rings.ids import RingIds
 from streamcore.service.storage.rings.journal import Edges, Journal, StoredRings
 from streamcore.topology.labels import Vertices
 from streamcore.topology.memory import Allowance
@@ -49,18 +50,19 @@ class LiveRings:
         graph_time: Callable[[], float | None],
         database: RingDatabase,
         journal: Journal,
+        ids: RingIds,
         alerter: Alerter | None,
     ) -> None:
         """`graph_time` is called under the graph's lock."""
         warm_up()
         self.journal, self.alerter = journal, alerter
         self.background = Background("rings", refresher, self._copy_graph, interval)
-        self._graph_time, self._database = graph_time, database
+        self._graph_time, self._database, self._ids = graph_time, database, ids
         self._past_view = lru_cache(_PAST_VIEWS_KEPT)(self._stored_view)
         version = journal.version_at(math.inf)
         self._view = None if version is None else self._stored_view(version)
         rings = [ring.to_json() for ring in self._view.ranking] if self._view else []
-        self._tracker = RingTracker.restore({"rings": rings, "last_id": database.note("last_id", 0)})
+        self._tracker = RingTracker.restore({"rings": rings, "last_id": ids.last})
         self._edges = self._view.edges if self._view else {}  # of the tracker's rings
         self._seconds: float | None = None
 
@@ -117,12 +119,14 @@ class LiveRings:
         now = StoredRings(
             version, graph_time, list(ranking), _edges_inside(ranking, vertices, edges, members)
         )
+        found = [ring.id for event, ring in events if event == "found"]
         with self._database.transaction():
             self.journal.record(now, events, self._edges)
-            found = [ring.id for event, ring in events if event == "found"]
             if found:
-                self._database.set_note("last_id", max(found))
+                self._ids.store(max(found))
             send = self.alerter.stage(now) if self.alerter else None
+        if found:
+            self._ids.confirm(max(found))
         self._tracker, self._edges = tracker, now.edges
         self._view = RingView(version, graph_time, ranking, now.edges)
         if send is not None:

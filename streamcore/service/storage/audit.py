@@ -14,7 +14,7 @@ from streamcore.service.storage.directory import Directory
 from streamcore.service.storage.errors import Damaged, StorageError
 from streamcore.service.storage.history.segment import Segment, segment_paths, versions_in
 from streamcore.service.storage.log import Log
-from streamcore.service.storage.rings.database import RingDatabase
+from streamcore.service.storage.rings.database import RINGS_ADVICE, RingDatabase
 
 Report = Callable[[str], None]
 
@@ -30,7 +30,8 @@ def audit(path: str, report: Report) -> None:
             with closing(Log(directory.log, writing=False)) as log:
                 recovery.require_layout(directory)
                 _audit_state(directory, log, report)
-            _audit_past(directory, report)
+                last_ring = directory.noted(directory.last_ring, log.head().state_id)
+            _audit_past(directory, report, rings_ran=bool(last_ring))
             return
         recovery.require_layout(directory)
         if not directory.backup.exists():
@@ -72,7 +73,7 @@ def _audit_state(directory: Directory, log: Log, report: Report) -> None:
         )
 
 
-def _audit_past(directory: Directory, report: Report) -> None:
+def _audit_past(directory: Directory, report: Report, rings_ran: bool = False) -> None:
     """The history, the rings and the alerts. The graph does not depend on them."""
     paths = segment_paths(directory.history)
     for path in paths:
@@ -83,11 +84,17 @@ def _audit_past(directory: Directory, report: Report) -> None:
     if paths:
         segments = _counted(len(paths), "segment", "segments")
         report(f"{directory.history.name} ({segments}, to version {versions_in(paths[-1])[1]}): sound")
+    if rings_ran and not directory.rings.exists():
+        raise Damaged(f"{directory.rings} is missing. {RINGS_ADVICE}")
     if directory.rings.exists():
         with tempfile.TemporaryDirectory() as scratch:  # after a crash, opening it rolls its journal back
             for path in directory.path.glob(f"{directory.rings.name}*"):
                 shutil.copyfile(path, Path(scratch, path.name))
             with closing(RingDatabase(Path(scratch, directory.rings.name), directory.rings)) as database:
+                if database.is_new:
+                    raise Damaged(
+                        f"{directory.rings} is empty, as a copy that failed leaves it. {RINGS_ADVICE}"
+                    )
                 database.check()
                 waiting = database.run("SELECT count(*) FROM outbox")[0][0]
         report(

@@ -28,6 +28,10 @@ class Directory:
         """A later one, while a start applies it."""
         self.history = self.path / "history"
         self.rings = self.path / "rings.sqlite"
+        self.last_ring = self.path / "last-ring"
+        """The highest ring id that anyone can have seen. It exposes a rings.sqlite that is lost or old."""
+        self.restored = self.path / "restored"
+        """The millisecond at which this state was made from a backup."""
         self._lock: int | None = None
 
     def snapshot(self, version: int) -> Path:
@@ -72,10 +76,13 @@ class Directory:
             os.close(self._lock)
             self._lock = None
 
-    def note(self, file: Path, state_id: str, version: int) -> None:
-        """Rewrite one of the small files that hold a version. It needs no sync and may fail: that only proves less."""
+    def note(self, file: Path, state_id: str, number: int, sync: bool = False) -> None:
+        """Rewrite one of the small files that hold a number. Without `sync` it may fail: that only proves less."""
+        line = f"{state_id} {number:020}\n".encode()
+        if sync:
+            return self.write(file, [line])
         with suppress(OSError), open(os.open(file, os.O_WRONLY | os.O_CREAT, 0o644), "wb", 0) as opened:
-            opened.write(f"{state_id} {version:020}\n".encode())
+            opened.write(line)
 
     def noted(self, file: Path, state_id: str) -> int | None:
         with suppress(FileNotFoundError):

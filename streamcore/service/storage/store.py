@@ -2,6 +2,7 @@
 
 import errno
 import logging
+import math
 import secrets
 import threading
 import time
@@ -24,6 +25,7 @@ from streamcore.service.storage.contents import Entry, Head, encode_snapshot, re
 from streamcore.service.storage.directory import Directory
 from streamcore.service.storage.errors import StorageError, StorageFull
 from streamcore.service.storage.history.archive import Archive, cut_back
+from streamcore.service.storage.history.segment import segment_paths, versions_in
 from streamcore.service.storage.log import Log, create_log
 from streamcore.service.storage.mapping import remember_mapping
 from streamcore.service.storage.set_aside import CarefulRecovery
@@ -43,11 +45,6 @@ _EVENTS_PER_BATCH = 50  # what a batch costs to replay, apart from its events
 _PAUSE_FACTOR = 10
 
 
-def commit_time(previous: float | None) -> float:
-    """The time for the next batch. It never falls, even if this machine's clock is set back."""
-    return max(time.time(), previous or 0)
-
-
 class _Mark(NamedTuple):
     """A version that was logged."""
 
@@ -63,13 +60,14 @@ class Store:
     def __init__(self, config: StorageConfig, keep: float | None = None) -> None:
         """`keep` is the length of the history, if there is to be one."""
         assert config.data_dir is not None
-        self._directory = Directory(config.data_dir)
+        self.directory = Directory(config.data_dir)
         self._interval = parse_duration(config.snapshot_interval)
         self._event_limit = config.snapshot_events
         self.why_sources_wait: str | None = None
         """Set if their next batch has twice been more than the process could apply."""
+        self.recovered_version = 0
         self._log: Log | None = None
-        self.archive = None if keep is None else Archive(self._directory.history, keep)
+        self.archive = None if keep is None else Archive(self.directory.history, keep)
         """After `recover`, append each batch's changes to it before the next snapshot."""
         self._marks: deque[_Mark] = deque(maxlen=_VERSIONS_AHEAD + 1)
         self._mutex = threading.Lock()  # guards the marks and the three fields after this
@@ -88,11 +86,11 @@ class Store:
         }
         try:
             with self._explained():
-                self._directory.create()
-                self._directory.lock(writing=True)
-                if self._directory.log.exists():
-                    self._log = Log(self._directory.log, writing=True)
-                recovery.require_layout(self._directory)
+                self.directory.create()
+                self.directory.lock(writing=True)
+                if self.directory.log.exists():
+                    self._log = Log(self.directory.log, writing=True)
+                recovery.require_layout(self.directory)
         except StorageError:
             self.close()
             raise
@@ -109,24 +107,28 @@ class Store:
     def recover(self, like: "EventGraph") -> "EventGraph":
         """Return the stored graph, with the options of `like`."""
         with self._explained():
-            self._directory.remove_unfinished()
+            self.directory.remove_unfinished()
             self._log = log = self._log or self._start_log(like)
             head = log.head()
-            recovery.require_same_window(self._directory, head, like)
-            careful = CarefulRecovery(self._directory, log, head)
-            graph, base, events, damaged = careful.recover(like, self.archive)
+            recovery.require_same_window(self.directory, head, like)
+            careful = CarefulRecovery(self.directory, log, head)
+            archive = self.archive or self._unsealed_archive()
+            graph, base, events, damaged = careful.recover(like, archive)
             head, self.why_sources_wait = careful.head, careful.why_sources_wait
-            if self.archive is None and (unused := self._directory.history).exists():
+            if self.archive is None and (unused := self.directory.history).exists():
                 logger.warning("No --history: %s stays, and misses every change from now on", unused)
+                if archive is not None:
+                    with suppress(OSError):  # on a full disk, the gap begins earlier
+                        archive.seal()
                 cut_back(unused, head.version)
             for version, reason in damaged.items():
                 logger.warning("%s. Recovered everything from the log and what came before it", reason)
-                path = self._directory.snapshot(version)
-                self._directory.rename(path, path.with_suffix(".damaged"))
+                path = self.directory.snapshot(version)
+                self.directory.rename(path, path.with_suffix(".damaged"))
             if base is not None:
                 self._note_snapshot(base)
         self._marks.append(_Mark(head, events, time.monotonic()))
-        self._saved_version = base or 0
+        self._saved_version, self.recovered_version = base or 0, head.version
         if head.version > self._saved_version:
             self._unsaved_since = time.monotonic()
         if head.version and graph.committed is None:  # stored by the first release
@@ -139,7 +141,7 @@ class Store:
 
     def remember_mapping(self, config: MessageConfig, holds_events: bool) -> None:
         """Note the mapping beside the recovered state, and warn if it has changed."""
-        remember_mapping(self._directory, config, holds_events)
+        remember_mapping(self.directory, config, holds_events)
 
     def append(
         self,
@@ -160,7 +162,7 @@ class Store:
 
     def note_applied(self, version: int) -> None:
         """Call it before anyone is told of the version. From then on its batch is never set aside."""
-        self._directory.note(self._directory.applied, self.state_id, version)
+        self.directory.note(self.directory.applied, self.state_id, version)
 
     def has_room(self) -> bool:
         """Whether a disk that was full takes writes again. It must not overlap with an append."""
@@ -207,10 +209,10 @@ class Store:
             since = self._unsaved_since
         problem = self._log_problem
         return {
-            "data_dir": str(self._directory.path),
+            "data_dir": str(self.directory.path),
             "full": isinstance(problem, StorageFull),
             "problem": self._snapshot_problem if problem is None else str(problem),
-            "set_aside": [file.name for file in self._directory.set_aside_files()],
+            "set_aside": [file.name for file in self.directory.set_aside_files()],
             "log_bytes": 0 if self._log is None else self._log.size(),
             "unsnapshotted_batches": batches,
             "unsnapshotted_seconds": 0.0 if since is None else time.monotonic() - since,
@@ -228,16 +230,24 @@ class Store:
                 self.archive.wait()
             if self._log is not None:
                 self._log.close()
-            self._directory.unlock()
+            self.directory.unlock()
+
+    def _unsealed_archive(self) -> Archive | None:
+        """A history that is now turned off, if a crash may have left its last versions in the log alone."""
+        folder = self.directory.history
+        sealed = max((versions_in(path)[1] for path in segment_paths(folder)), default=0)
+        reaches_snapshot = sealed >= max(self.directory.snapshot_versions(), default=0)
+        return Archive(folder, math.inf) if folder.exists() and reaches_snapshot else None
 
     def _start_log(self, like: "EventGraph") -> Log:
         """Begin a new state, empty or from a backup. The log comes last, because it makes the state exist."""
-        directory, state_id = self._directory, secrets.token_hex(8)
+        directory, state_id = self.directory, secrets.token_hex(8)
         if directory.backup.exists():
             backup = read_snapshot(directory.backup)
             head = structs.replace(backup.head, state_id=state_id)
             recovery.require_same_window(directory, head, like)
             directory.write(directory.snapshot(head.version), encode_snapshot(head, backup.columns))
+            directory.note(directory.restored, state_id, int(1000 * time.time()), sync=True)
             logger.info("Restored version %d from %s", head.version, directory.backup)
         else:
             options: dict[str, Any] = {"window": like.window, "min_count": like.min_count}
@@ -256,9 +266,8 @@ class Store:
         if head.version == 0:  # nothing to replay, and only version 0 takes an initial graph
             self._commit(structs.replace(head, kinds=kinds), None)
             return
-        head = structs.replace(
-            head, version=head.version + 1, kinds=kinds, committed=commit_time(graph.committed)
-        )
+        committed = max(time.time(), graph.committed or 0)
+        head = structs.replace(head, version=head.version + 1, kinds=kinds, committed=committed)
         self._commit(head, EventBatch.empty())
         changes = graph.commit(EventBatch.empty(), head.committed)
         self.note_applied(head.version)
@@ -283,7 +292,7 @@ class Store:
             self._log_problem = error
             raise
         self._log_problem = None
-        self._directory.note(self._directory.witness, head.state_id, head.version)
+        self.directory.note(self.directory.witness, head.state_id, head.version)
         with self._mutex:
             if batch is None:
                 self._marks[-1] = self._marks[-1]._replace(head=head)
@@ -300,7 +309,7 @@ class Store:
         try:
             if self.archive is not None:
                 self.archive.seal()  # a start replays only what comes after the snapshot
-            self._directory.write(self._directory.snapshot(version), encode_snapshot(mark.head, columns()))
+            self.directory.write(self.directory.snapshot(version), encode_snapshot(mark.head, columns()))
             with self._mutex:
                 self._saved_version, self._saved_events = version, mark.events
                 self._unsaved_since = started if self._marks[-1].head.version > version else None
@@ -311,7 +320,7 @@ class Store:
                 pause = _PAUSE_FACTOR * self._snapshot_status["snapshot_seconds"]
                 self._not_before = time.monotonic() + min(pause, self._interval)
         except Exception as error:  # the log has everything, so no failure here is worth stopping for
-            self._snapshot_problem = f"the snapshot in {self._directory.path} failed: {error}"
+            self._snapshot_problem = f"the snapshot in {self.directory.path} failed: {error}"
             self._snapshot_status["snapshot_failures"] += 1
             self._not_before = time.monotonic() + min(_RETRY_SECONDS, self._interval)
             logger.error("%s. Nothing is lost, and it will be tried again", self._snapshot_problem)
@@ -319,14 +328,14 @@ class Store:
     def _drop_before(self, previous: int) -> None:
         """Keep the previous snapshot and the log since, which stand in for the newest if it is damaged."""
         assert self._log is not None
-        for version in self._directory.snapshot_versions():
+        for version in self.directory.snapshot_versions():
             if version < previous:
-                self._directory.snapshot(version).unlink()
+                self.directory.snapshot(version).unlink()
         with suppress(StorageFull):  # the next snapshot trims these too
             self._log.trim(previous)
 
     def _note_snapshot(self, version: int, **more: float) -> None:
-        file = self._directory.snapshot(version).stat()
+        file = self.directory.snapshot(version).stat()
         self._snapshot_status.update(
             snapshot_version=version, snapshot_time=file.st_mtime, snapshot_bytes=file.st_size, **more
         )
@@ -336,7 +345,7 @@ class Store:
         try:
             yield
         except OSError as error:
-            place = f"{error.filename or self._directory.path}: {error.strerror}"
+            place = f"{error.filename or self.directory.path}: {error.strerror}"
             if error.errno in (errno.ENOSPC, errno.EDQUOT):
                 raise StorageFull(f"cannot write {place}. Free some space and start again") from error
             raise StorageError(

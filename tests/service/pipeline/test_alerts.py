@@ -4,10 +4,13 @@ import base64
 import json
 import logging
 import random
+import shutil
 import sqlite3
 import threading
 from collections import defaultdict
 from contextlib import closing, suppress
+from datetime import UTC, datetime, timedelta
+from email.utils import format_datetime
 
 import httpx
 import pytest
@@ -75,6 +78,7 @@ def test_a_ring_is_found_grows_and_ends_with_signatures_that_the_reference_libra
         post(served, larger, op=-1, ts=400)
         wait_until(lambda: served.metric("streamcore_alerts_delivered_total", receiver="webhook") == 3)
     assert hook.events == [("found", 2), ("changed", 2), ("ended", 2)]
+    assert len({alert["case_id"] for alert in hook.accepted}) == 1
     found, _, ended = hook.accepted
     link = "https://graph.example/a/#ring=2&at="
     assert found == found | {"version": 2, "time": 200, "ring": ring, "link": link + "200.0"}
@@ -158,6 +162,84 @@ def test_retry_after_is_heeded():
         post(served, clique(*"stuvwxyz"))
         hook.answer = lambda alert: 200
     assert len(hook.requests) == 1
+
+
+@pytest.mark.parametrize("status", [413, 429, 503])
+@pytest.mark.parametrize("dated", [False, True])
+def test_one_alerts_retry_after_holds_up_no_other_ring(monkeypatch, status, dated):
+    monkeypatch.setattr(courier, "_LONGEST_BUSY_REST", 0.02)
+    date = format_datetime(datetime.now(UTC) + timedelta(minutes=10), usegmt=True)
+    later = status, {"Retry-After": date if dated else "600"}
+    with (
+        Hook(lambda alert: later if alert["ring"]["id"] == 1 else 200) as hook,
+        running(alerting(hook)) as served,
+    ):
+        post(served, [*BACKGROUND, *clique(*RING)])
+        wait_until(lambda: webhook_status(served)["failures"])
+        post(served, clique(*"stuvwxyz"))
+        wait_until(lambda: hook.events == [("found", 2)])
+    assert len(hook.requests) == 2
+
+
+def test_nothing_is_sent_after_a_410_until_the_next_start(tmp_path):
+    with Hook(lambda alert: 410) as hook:
+        with running(alerting(hook, tmp_path)) as served:
+            post(served, [*BACKGROUND, *clique(*RING)])
+            wait_until(lambda: "410 Gone" in (webhook_status(served)["problem"] or ""))
+            post(served, clique(*"stuvwxyz"))
+            wait_until(lambda: not any(thread.name == "alerts-webhook" for thread in threading.enumerate()))
+        assert len(hook.requests) == 1
+        hook.answer = lambda alert: 200
+        with running(alerting(hook, tmp_path)):
+            wait_until(lambda: hook.events == [("found", 1), ("found", 2)])
+
+
+def test_an_alert_that_is_too_large_goes_with_fewer_members():
+    with (
+        Hook(lambda alert: 413 if len(alert["ring"]["members"]) > 3 else 200) as hook,
+        running(alerting(hook)) as served,
+    ):
+        post(served, [*BACKGROUND, *clique(*RING)])
+        (alert,) = wait_until(lambda: hook.accepted)
+    assert (alert["ring"]["members"], alert["members_left_out"]) == (RING[:2], 6)
+
+
+@pytest.mark.parametrize(
+    "loss", ["restore", "restore without rings", "missing", "empty", "older", "old copy"]
+)
+def test_receivers_can_tell_the_rings_before_a_loss_from_those_after(tmp_path, caplog, loss):
+    state, copy = tmp_path / "state", tmp_path / "copy"
+    with Hook() as hook:
+
+        def announce(folder, members):
+            with running(alerting(hook, folder)) as served:
+                post(served, [*BACKGROUND, *clique(*members)])
+                wait_until(lambda: webhook_status(served)["pending"] == 0)
+
+        announce(state, RING)
+        shutil.copytree(state, copy)
+        announce(state, "abcdefgh")
+        assert "rings.sqlite" not in caplog.text
+        if loss.startswith("restore"):
+            shutil.rmtree(state)
+            state.mkdir()
+            shutil.copy(max(copy.glob("*.snapshot")), state / "restore.snapshot")
+        (state / "rings.sqlite").unlink(missing_ok=True)
+        if loss in ("restore", "older"):
+            shutil.copy(copy / "rings.sqlite", state)
+        if loss == "empty":
+            (state / "rings.sqlite").touch()
+        if loss in ("missing", "empty"):
+            with pytest.raises(Damaged, match=f"rings.sqlite is {loss}"):
+                audit(str(state), print)
+        announce(copy if loss == "old copy" else state, "stuvwxyzq")
+    assert hook.accepted[-1]["event"] == "found"
+    for names in ["case_id"] if loss == "old copy" else ["case_id", "id"]:
+        rings = defaultdict(set)
+        for alert in hook.accepted:
+            rings[(alert | alert["ring"])[names]].add(tuple(alert["ring"]["members"]))
+        assert len(rings) >= 3 and all(len(members) == 1 for members in rings.values())
+    assert ("rings.sqlite" in caplog.text) == (loss != "old copy")
 
 
 def test_a_refresh_that_cannot_be_stored_is_neither_shown_nor_announced_until_it_can(tmp_path):

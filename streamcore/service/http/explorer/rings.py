@@ -24,7 +24,7 @@ _TYPE = re.compile(r"([^\s:]{1,24}):(?!//).", re.DOTALL)  # as in static/types.j
 def rings_at(graph: PublishedGraph, at: float | None) -> tuple["RingView", bool]:
     """The rings of that time and True, or where it is not kept those of now and False."""
     live, history = graph.require_rings(), graph.history
-    if at is not None and history is not None and at >= history.horizon and (view := live.at(at)):
+    if at is not None and history is not None and history.reaches(at) and (view := live.at(at)):
         return view, True
     return live.now(), False
 
@@ -91,7 +91,7 @@ def timeline(graph: PublishedGraph) -> dict[str, Any]:
     now, first = live.now().time, live.journal.first_time()
     if history is None or now is None or first is None:
         return {"scores": []}
-    since = min(max(first, history.horizon), now)
+    since = min(max(first, history.since() or first), now)
     # Multiples of a power of two stay in place as the history grows, so the line does not flicker.
     gap = 2.0 ** math.ceil(math.log2(max(now - since, 1e-3) / _TIMELINE_POINTS))
     times = [since, *(step * gap for step in range(math.floor(since / gap) + 1, math.ceil(now / gap))), now]

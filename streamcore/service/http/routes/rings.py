@@ -69,7 +69,7 @@ def create_router(graph: PublishedGraph, limits: Limits) -> APIRouter:
             return live.now()
         time = past.parse_time(at, "at")
         with past.reading(graph) as history:
-            if time < history.horizon or (view := live.at(time)) is None:
+            if not history.reaches(time) or (view := live.at(time)) is None:
                 raise past.gone(history, "no refresh of the rings")
         return view
 

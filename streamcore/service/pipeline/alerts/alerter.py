@@ -77,17 +77,18 @@ class Alerter:
         alerts, announced = review(self._announced, now.rings, now.time, self._min_score)
         headlines = []
         for event, ring in alerts:
-            seen = (self._announced if event == "ended" else announced)[ring.id].seen
+            known = (self._announced if event == "ended" else announced)[ring.id]
             alert: dict[str, Any] = {
                 "alert_id": str(uuid.uuid4()),
+                "case_id": known.case_id,
                 "event": event,
                 "version": now.version,
                 "time": now.time,
                 "ring": ring.to_json(),
-                "link": f"{self._explorer}/#ring={ring.id}&at={seen!r}",
+                "link": f"{self._explorer}/#ring={ring.id}&at={known.seen!r}",
             }
             about = ring.id, len(ring.members), ring.score
-            headlines.append(Headline(alert["alert_id"], event, now.time, seen, *about))
+            headlines.append(Headline(alert["alert_id"], event, now.time, known.seen, *about))
             for courier in self._couriers.values():
                 courier.outbox.add(ring.id, time.time(), alert["alert_id"], msgspec.json.encode(alert))
         self._database.set_note("announced", [known.to_json() for known in announced.values()])

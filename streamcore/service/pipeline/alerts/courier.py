@@ -1,6 +1,7 @@
 """Takes one receiver's alerts from the outbox to it, on a thread that nothing else waits for."""
 
 import logging
+import math
 import random
 import threading
 import time
@@ -8,10 +9,12 @@ from collections import deque
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+import msgspec
 from sortedcontainers import SortedDict, SortedList
 
 from streamcore.errors import StreamcoreError
-from streamcore.service.pipeline.alerts.receivers import Receiver
+from streamcore.plugins import TooLarge
+from streamcore.service.pipeline.alerts.receivers import Gone, Receiver, Undelivered
 from streamcore.service.storage.errors import StorageError
 from streamcore.service.storage.rings.outbox import Letter, Outbox
 
@@ -21,6 +24,7 @@ _FIRST_PAUSE = 0.5
 _LONGEST_PAUSE = 60.0  # for one alert
 _LONGEST_REST = 5.0  # for the receiver as a whole, however many alerts wait
 _LONGEST_RETRY_AFTER = 3600.0
+_LONGEST_BUSY_REST = 5.0  # of a Retry-After, the part that the other rings wait for too
 _STOP_SECONDS = 1.0
 
 
@@ -93,13 +97,33 @@ class Courier:
         while (turn := self._next_turn()) is not None:
             letter = self._queues[turn.ring][0]
             try:
-                self._receiver.send(letter, self.outbox.body(letter))
+                self._send(letter)
+            except Gone as error:
+                logger.error("Alerts for the %s stay stored: %s", self._name, error)
+                self._problem, self._failures = str(error), self._failures + 1
+                return
+            except Undelivered as error:
+                self._retry_later(turn, str(error), error.retry_after, error.busy)
             except StreamcoreError as error:
-                self._retry_later(turn, str(error), getattr(error, "retry_after", 0))
+                self._retry_later(turn, str(error))
             except Exception as error:  # only its type, as its text may quote a credential
-                self._retry_later(turn, f"sending failed with {type(error).__name__}", 0)
+                self._retry_later(turn, f"sending failed with {type(error).__name__}")
             else:
                 self._finish(letter)
+
+    def _send(self, letter: Letter) -> None:
+        """An alert that is too large goes with half of its members, as often as it takes."""
+        body = self.outbox.body(letter)
+        while True:
+            try:
+                return self._receiver.send(letter, body)
+            except TooLarge:
+                alert = msgspec.json.decode(body)
+                if not (members := alert["ring"]["members"]):
+                    raise
+                alert["ring"]["members"] = members[: len(members) // 2]
+                alert["members_left_out"] = alert.get("members_left_out", 0) + math.ceil(len(members) / 2)
+                body = msgspec.json.encode(alert)
 
     def _next_turn(self) -> _Turn | None:
         with self._changed:
@@ -114,15 +138,16 @@ class Courier:
                 self._changed.wait(wait)
         return None
 
-    def _retry_later(self, turn: _Turn, problem: str, retry_after: float) -> None:
+    def _retry_later(self, turn: _Turn, problem: str, retry_after: float = 0, busy: bool = False) -> None:
         if problem != self._problem and not self._stopping:
             logger.warning("An alert for the %s waits, and will be tried again: %s", self._name, problem)
         with self._changed:
             now, self._problem = time.monotonic(), problem
-            rest = max(_pause(self._failures_in_a_row, _LONGEST_REST), min(retry_after, _LONGEST_RETRY_AFTER))
-            self._schedule.add(
-                turn._replace(due=now + _pause(turn.failures, _LONGEST_PAUSE), failures=turn.failures + 1)
-            )
+            pause = max(_pause(turn.failures, _LONGEST_PAUSE), min(retry_after, _LONGEST_RETRY_AFTER))
+            self._schedule.add(turn._replace(due=now + pause, failures=turn.failures + 1))
+            rest = _pause(self._failures_in_a_row, _LONGEST_REST)
+            if busy:
+                rest = max(rest, min(retry_after, _LONGEST_BUSY_REST))
             self._rest_until = now + rest
             self._failures += 1
             self._failures_in_a_row += 1

@@ -1,5 +1,6 @@
 """Which rings are worth an alert. The gaps between its thresholds keep a ring from being announced over and over."""
 
+import uuid
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -20,15 +21,18 @@ class Announced(NamedTuple):
     """As it was last seen, which is how it is described if it vanishes."""
     seen: float
     """The graph's time then."""
+    case_id: str
+    """Shared by its alerts from `found` to `ended`. Unlike the ring's id, no restore can give it out again."""
 
     @classmethod
     def from_json(cls, data: list[Any]) -> "Announced":
         """The reverse of `to_json`."""
-        return cls(data[0], data[1], Ring.from_json(data[2]), data[3])
+        score, size, ring, seen, *case_id = data
+        return cls(score, size, Ring.from_json(ring), seen, case_id[0] if case_id else str(uuid.uuid4()))
 
     def to_json(self) -> list[Any]:
         """The fields as JSON data."""
-        return [self.score, self.size, self.ring.to_json(), self.seen]
+        return [self.score, self.size, self.ring.to_json(), self.seen, self.case_id]
 
 
 def review(
@@ -41,12 +45,14 @@ def review(
         if (known := announced.get(ring.id)) is None:
             if score >= min_score:
                 alerts.append(RingEvent("found", ring))
-                after[ring.id] = Announced(score, size, ring, time)
+                after[ring.id] = Announced(score, size, ring, time, str(uuid.uuid4()))
         elif score < FADED * min_score:
             ended[ring.id] = ring
         elif score >= min_score and (score >= GROWTH * known.score or size >= GROWTH * known.size):
             alerts.append(RingEvent("changed", ring))
-            after[ring.id] = Announced(max(score, known.score), max(size, known.size), ring, time)
+            after[ring.id] = Announced(
+                max(score, known.score), max(size, known.size), ring, time, known.case_id
+            )
         else:
             after[ring.id] = known._replace(ring=ring, seen=time)
     return alerts + [RingEvent("ended", ring) for id, ring in ended.items() if id not in after], after

@@ -4,18 +4,21 @@ import base64
 import hmac
 import time
 from collections.abc import Mapping
+from contextlib import suppress
+from datetime import UTC
+from email.utils import parsedate_to_datetime
 from pathlib import Path
 from typing import Protocol
 
 import httpx
 
 from streamcore import __version__
-from streamcore.client.connection import is_local
 from streamcore.config import Config
 from streamcore.config.alerts import AlertsConfig
 from streamcore.encoding import decode_text
 from streamcore.errors import InputError, StreamcoreError
-from streamcore.plugins import factories
+from streamcore.plugins import TooLarge, factories
+from streamcore.proxies import proxy_for
 from streamcore.service.storage.rings.outbox import Letter
 from streamcore.tls import client_context
 
@@ -23,9 +26,14 @@ from streamcore.tls import client_context
 class Undelivered(StreamcoreError):
     """The receiver did not acknowledge an alert. The message is safe to log."""
 
-    def __init__(self, reason: str, retry_after: float = 0) -> None:
+    def __init__(self, reason: str, retry_after: float = 0, busy: bool = False) -> None:
+        """`busy` says that the receiver is unlikely to take other alerts either."""
         super().__init__(reason)
-        self.retry_after = retry_after
+        self.retry_after, self.busy = retry_after, busy
+
+
+class Gone(StreamcoreError):
+    """The receiver wants no more alerts."""
 
 
 class Receiver(Protocol):
@@ -64,7 +72,8 @@ class Webhook:
             timeout=self._timeout,
             follow_redirects=False,
             verify=client_context(None),
-            trust_env=not is_local(self._url.host),
+            trust_env=False,
+            proxy=proxy_for(str(self._url)),
         )
 
     def send(self, letter: Letter, body: bytes) -> None:
@@ -84,10 +93,15 @@ class Webhook:
             raise Undelivered(f"cannot connect to {self._host}: {error}") from None
         except (httpx.HTTPError, httpx.InvalidURL) as error:
             raise Undelivered(f"{self._host} gave no proper answer ({type(error).__name__})") from None
+        reason = f"{self._host} answered {status}"
+        if status == 410:
+            raise Gone(f"{reason} Gone, so nothing more is sent to it: correct alerts.webhook, and restart")
+        if status == 413 and not pause:
+            raise TooLarge(reason)
+        if 300 <= status < 400:
+            reason += ", and redirects are not followed: set alerts.webhook to the new address"
         if not 200 <= status < 300:
-            advice = ", and redirects are not followed: set alerts.webhook to the new address"
-            reason = f"{self._host} answered {status}{advice if 300 <= status < 400 else ''}"
-            raise Undelivered(reason, float(pause) if pause.isdecimal() else 0)
+            raise Undelivered(reason, _seconds_until(pause), busy=status in (429, 503))
 
     def close(self) -> None:
         """Let go of the connections."""
@@ -107,6 +121,16 @@ class Topic:
     def close(self) -> None:
         """End a `send` that is under way."""
         self._publisher.close()
+
+
+def _seconds_until(retry_after: str) -> float:
+    """The header holds seconds or a date. One that is neither asks for nothing."""
+    if retry_after.isdecimal():
+        return float(retry_after)
+    with suppress(ValueError, OverflowError):
+        date = parsedate_to_datetime(retry_after)
+        return date.replace(tzinfo=date.tzinfo or UTC).timestamp() - time.time()
+    return 0
 
 
 def _read_keys(path: str) -> list[bytes]:

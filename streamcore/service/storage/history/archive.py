@@ -7,7 +7,9 @@ them from the log. That is enough because they are sealed before each snapshot, 
 import logging
 import math
 import threading
+import time
 from contextlib import suppress
+from itertools import pairwise
 from operator import attrgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,6 +18,7 @@ from sortedcontainers import SortedKeyList
 
 from streamcore.service.storage.directory import Directory
 from streamcore.service.storage.errors import Damaged
+from streamcore.service.storage.history.ageing import Gap, deletable_before
 from streamcore.service.storage.history.segment import Segment, segment_paths, versions_in, write_segment
 from streamcore.service.storage.history.span import Span
 
@@ -47,7 +50,16 @@ class Archive:
     @property
     def horizon(self) -> float:
         """Older changes count as gone, so that no answer depends on where the segments happen to end."""
-        return -math.inf if math.isnan(self.time) else self.time - self.keep
+        return -math.inf if math.isnan(self.time) else min(self.time, time.time()) - self.keep
+
+    def deletable_before(self) -> float:
+        """The time before which changes may be deleted. After a jump in time, it is well before the horizon."""
+        with self.lock:
+            if math.isnan(self.time):
+                return -math.inf
+            gaps = [gap for part in self.parts for gap in part.gaps]
+            gaps += [Gap(a.time, b.time_before) for a, b in pairwise(self.parts) if a.time < b.time_before]
+            return deletable_before(self.time, self.keep, gaps)
 
     def open(self, logged: int) -> None:
         """Find the segments, up to the log's last version."""
@@ -69,7 +81,7 @@ class Archive:
         while self.parts and isinstance(self.parts[-1], Span):
             self.parts.pop()
         if self.parts and self.parts[-1].last >= version:
-            version, self.time = self.parts[-1].last, float(self.parts[-1].times()[-1])
+            version, self.time = self.parts[-1].last, self.parts[-1].time
         self.parts.add(Span(version + 1, self.time))
 
     def append(self, changes: "Changes") -> None:
@@ -139,9 +151,10 @@ class Archive:
             self._problem = None
 
     def _drop_aged(self) -> None:
-        for segment in self._segments():
-            if segment.latest >= self.horizon:
-                break
+        """By version, so that a wrong time in a segment does not keep it and all that follow."""
+        bound, segments = self.deletable_before(), self._segments()
+        aged = max((at for at, segment in enumerate(segments, 1) if segment.time < bound), default=0)
+        for segment in segments[:aged]:
             self._replace([segment], None)
 
     def _merge_newest(self) -> None:

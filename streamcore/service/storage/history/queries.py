@@ -34,11 +34,6 @@ class History:
         self._archive = archive
         self._whole = lru_cache(_SPANS_KEPT)(Segment.read_into)
 
-    @property
-    def horizon(self) -> float:
-        """The time before which all has aged."""
-        return self._archive.horizon
-
     def status(self) -> dict[str, Any]:
         """The files, and `since` when the past is known. This reads no file."""
         return {"since": self.since()} | self._archive.status()
@@ -47,6 +42,25 @@ class History:
         """The earliest time that `moment` answers for; None while the graph has had no time."""
         earliest = float(np.fmin.reduce([part.earliest for part in _unbroken(self._parts())]))
         return None if math.isnan(earliest) else max(earliest, self._archive.horizon)
+
+    def reaches(self, time: float) -> bool:
+        """Whether every version since that time is kept."""
+        return (since := self.since()) is not None and since <= time
+
+    def around(self, time: float) -> tuple[bool, float]:
+        """Whether a version is dated `time` or earlier, and the first time after it, which may be infinite."""
+
+        def first_later(part: Part) -> float:
+            if part.earliest > time:
+                return part.earliest
+            times = self._times(part)
+            return float(times[times > time].min())
+
+        def find(parts: list[Part]) -> tuple[bool, float]:
+            later = [first_later(part) for part in parts if part.latest > time]
+            return any(part.earliest <= time for part in parts), min(later, default=math.inf)
+
+        return self._read(find)
 
     def moment(self, at: float, newest: int) -> Moment | None:
         """The last version up to `newest` whose time is at most `at`; None if it is not kept."""

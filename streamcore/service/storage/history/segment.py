@@ -11,6 +11,7 @@ import numpy as np
 
 from streamcore.service.storage.directory import Directory
 from streamcore.service.storage.errors import Damaged
+from streamcore.service.storage.history.ageing import longest_gaps
 from streamcore.service.storage.history.span import LEAST_INTEGER, TABLES, Span, label_range
 from streamcore.service.storage.packed import pack, unpack
 from streamcore.vertices import Vertex, canonical
@@ -34,6 +35,8 @@ class Segment:
         self.weight: int = about["weight"]
         self.earliest = float(np.fmin.reduce(index["times"]))
         self.latest = float(np.fmax.reduce(index["times"]))
+        self.time_before, self.time = index["times"][[0, -1]].tolist()
+        self.gaps = longest_gaps(index["times"])
 
     def times(self) -> Any:
         """As in `Span`."""

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from streamcore.community import HAPPENINGS, KINDS, CommunityEvent
+from streamcore.service.storage.history.ageing import Gap, longest_gaps
 from streamcore.vertices import Vertex, sort_key, spell
 
 if TYPE_CHECKING:
@@ -57,7 +58,7 @@ class Span:
         self.first = first
         self.weight = 0
         """Its changes and its versions."""
-        self.earliest = self.latest = time_before
+        self.earliest = self.latest = self.time_before = self.time = time_before
         self._times = array("d", [time_before])
         self._rows = {name: bytearray() for name in TABLES}
         # The ids come from the graph's own table of names, or in a span that was read, from a dictionary.
@@ -68,6 +69,11 @@ class Span:
     def last(self) -> int:
         """The newest version, which is `first` - 1 while there is none."""
         return self.first + len(self._times) - 2
+
+    @property
+    def gaps(self) -> list[Gap]:
+        """The longest between its times."""
+        return longest_gaps(self.times())
 
     def ids(self, labels: Any) -> list[Vertex]:
         """The ids behind labels in its tables."""
@@ -157,6 +163,7 @@ class Span:
 
     def _add_time(self, time: float) -> None:
         self._times.append(time)
+        self.time = time
         self.weight += 1
         if not math.isnan(time):  # given second, a NaN loses
             self.earliest, self.latest = min(time, self.earliest), max(time, self.latest)

@@ -12,7 +12,9 @@ import msgspec
 from streamcore.service.storage.errors import Damaged, StorageError, StorageFull, newer_format
 from streamcore.service.storage.packed import unpack
 
-_ADVICE = "Restore it from a backup, or delete it: rings then get new ids and are announced again"
+RINGS_ADVICE = (
+    "Restore it from a backup, or delete it and start: rings then get new ids and are announced again"
+)
 
 _FORMAT = 1
 _SCHEMA = f"""
@@ -62,7 +64,8 @@ class RingDatabase:
         (found,) = self._connection.execute("PRAGMA user_version").fetchone()
         if found > _FORMAT:
             raise newer_format(self._place, found, _FORMAT)
-        if not found:
+        self.is_new = not found
+        if self.is_new:
             self._connection.executescript(_SCHEMA)
 
     @contextmanager
@@ -95,7 +98,7 @@ class RingDatabase:
     def check(self) -> None:
         """Run SQLite's own test of its pages and indexes, and test the checksums of the records."""
         if (verdict := self.run("PRAGMA integrity_check(1)")[0][0]) != "ok":
-            raise Damaged(f"{self._place} is damaged: {' '.join(verdict.split())}. {_ADVICE}")
+            raise Damaged(f"{self._place} is damaged: {' '.join(verdict.split())}. {RINGS_ADVICE}")
         with self._turn, self._explained():
             for (data,) in self._connection.execute(
                 "SELECT shape FROM steps UNION ALL SELECT scores FROM refreshes"
@@ -107,7 +110,7 @@ class RingDatabase:
         try:
             return unpack(data, str(self._place))
         except Damaged as error:
-            raise Damaged(f"{error}. {_ADVICE}") from error
+            raise Damaged(f"{error}. {RINGS_ADVICE}") from error
 
     def close(self) -> None:
         """Later calls raise `StorageError`."""
@@ -125,5 +128,5 @@ class RingDatabase:
                     f"the disk of {self._place} is full or takes no writes: free some space"
                 ) from error
             if code & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR):
-                raise Damaged(f"{self._place} is damaged: {error}. {_ADVICE}") from error
+                raise Damaged(f"{self._place} is damaged: {error}. {RINGS_ADVICE}") from error
             raise StorageError(f"cannot use {self._place}: {error}. Check its disk and owner") from error

@@ -5,7 +5,7 @@ refresh lists them all.
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,10 +45,18 @@ class RingNews(NamedTuple):
 class Journal:
     """`record` belongs to the refreshing thread, and any thread may read."""
 
-    def __init__(self, database: RingDatabase, keep: float | None) -> None:
-        """`keep` is the history's length, if there is one."""
-        self._database, self._keep = database, keep
+    def __init__(
+        self, database: RingDatabase, deletable_before: Callable[[], float] | None, spare_past: bool = False
+    ) -> None:
+        """`deletable_before` is the history's, if there is one. With `spare_past`, it is off but its files stay."""
+        self._database, self._deletable_before = database, deletable_before
         self.reload()
+        noted = database.note("spared", None)
+        spared = (noted or [self.version_at(math.inf) or 0, self.newest]) if spare_past else None
+        if spared != noted:
+            database.set_note("spared", spared)
+        self._spared_version: int = spared[0] if spared else -1
+        self._spared_serial: int = spared[1] if spared else 0
 
     def reload(self) -> None:
         """Read the two marks again, after a transaction."""
@@ -60,11 +68,14 @@ class Journal:
     def record(self, now: StoredRings, events: Iterable[RingEvent], edges_before: Edges) -> None:
         """Add a refresh, and drop what has aged. Call this in a transaction."""
         named = {ring.id: (event, ring) for event, ring in events}
-        # One edge in place of another is no event, but a picture of the past must show it.
+        last = self._database.run("SELECT time FROM refreshes ORDER BY version DESC LIMIT 1")
+        if set_back := bool(last) and now.time < last[0][0]:
+            self._database.run("UPDATE steps SET until = ? WHERE until > ?", now.time, now.time)
+        # One edge in place of another is no event, nor are dates that were set back, but the past must show them.
         rewired = [
             r
             for r in now.rings
-            if r.id not in named and not np.array_equal(now.edges[r.id], edges_before[r.id])
+            if r.id not in named and (set_back or not np.array_equal(now.edges[r.id], edges_before[r.id]))
         ]
         for event, ring in [*named.values(), *((None, ring) for ring in rewired)]:
             edges = edges_before[ring.id] if event == "ended" else now.edges[ring.id]
@@ -174,13 +185,18 @@ class Journal:
 
     def _drop_aged(self, now: StoredRings) -> None:
         """The refresh in force at the horizon stays, and so does every step that a kept refresh lists."""
-        if self._keep is None:
+        if self._deletable_before is None:
             bound: float = self.newest - _STEPS_WITHOUT_HISTORY
-            oldest, aged = now.version, "serial <= ? AND +until IS NOT NULL"
+            oldest, aged = (
+                now.version,
+                f"serial BETWEEN {self._spared_serial + 1} AND ? AND +until IS NOT NULL",
+            )
         else:
-            bound = now.time - self._keep
+            bound = min(self._deletable_before(), now.time)
             oldest, aged = self.version_at(bound) or 0, "until < ?"
-        self._database.run("DELETE FROM refreshes WHERE version < ?", oldest)
+        self._database.run(
+            "DELETE FROM refreshes WHERE version > ? AND version < ?", self._spared_version, oldest
+        )
         # A unary plus keeps SQLite from choosing that column's index, by which it would read every step.
         query = f"SELECT max(+serial), max(+version) FROM steps WHERE {aged}"
         ((serial, version),) = self._database.run(query, bound)
