@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from streamcore.community import Community
 from streamcore.errors import InputError, StreamcoreError
 from streamcore.ring import Ring
+from streamcore.version import VERSION
 
 if TYPE_CHECKING:
     from streamcore.client import Client
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
     from streamcore.library.stream_graph import StreamGraph
 
 __all__ = ["Client", "Community", "InputError", "Ring", "StreamGraph", "StreamcoreError", "decompose"]
-__version__ = "0.1.0"
+__version__ = VERSION
 
 _HOMES = {
     "Client": "streamcore.client",

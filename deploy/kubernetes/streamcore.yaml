@@ -52,7 +52,7 @@ spec:
             matchLabels: {app.kubernetes.io/name: streamcore}
       containers:
         - name: streamcore
-          image: registry.example.com/streamcore:0.1.0
+          image: registry.example.com/streamcore:0.3.0
           command:
             - sh
             - -c

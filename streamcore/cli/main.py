@@ -6,7 +6,7 @@ from importlib import import_module
 
 import click
 
-from streamcore import __version__
+from streamcore import version
 from streamcore.errors import StreamcoreError
 
 COMMANDS = {
@@ -47,9 +47,22 @@ class _LazyGroup(click.Group):
             return None
 
 
+def _show_version(ctx: click.Context, option: click.Parameter, wanted: bool) -> None:
+    if wanted:
+        click.echo(f"streamcore, version {version.describe()}")
+        ctx.exit()
+
+
 @click.group(
     cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}
 )
-@click.version_option(__version__, prog_name="streamcore")
+@click.option(
+    "--version",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_show_version,
+    help="Show the version and exit.",
+)
 def main() -> None:
     """Exact, live core numbers, trusses and nuclei of a changing graph."""

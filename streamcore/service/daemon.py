@@ -12,7 +12,7 @@ from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing
 from typing import Any
 
-from streamcore import __version__
+from streamcore import version
 from streamcore.config import Config
 from streamcore.errors import StreamcoreError
 from streamcore.plugins import Sink, Source, factories
@@ -87,7 +87,7 @@ class Daemon:
             signal.signal(signal.SIGTERM, self._on_signal)
             signal.signal(signal.SIGINT, self._on_signal)
             sys.setswitchinterval(_SWITCH_SECONDS)
-        logger.info("streamcore %s is listening on %s", __version__, self.url)
+        logger.info("streamcore %s is listening on %s", version.describe(), self.url)
         self._spawn("http", self._server.serve)
         self._parts.callback(self._server.stop)
         self._parts.callback(self._close_store)
@@ -215,8 +215,7 @@ class Daemon:
             and all(s.status().caught_up for s in self._sources.values())
         ):
             self._ready = True
-            version, vertices, edges, *_ = self.graph.summary
-            logger.info("Ready at version %d, with %d vertices and %d edges", version, vertices, edges)
+            logger.info("Ready at version %d, with %d vertices and %d edges", *self.graph.summary[:3])
         return self._ready and not self._stopping
 
     def _spawn(self, name: str, work: Callable[[], None]) -> threading.Thread:

@@ -11,7 +11,7 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Proc
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from streamcore import __version__
+from streamcore import version
 from streamcore.community import HAPPENINGS, KindName
 
 if TYPE_CHECKING:
@@ -34,8 +34,10 @@ class Metrics:
         self._registry = CollectorRegistry()
         self._registry.register(_FromStatus(status))
         ProcessCollector(registry=self._registry)
-        build = self._add(Gauge, "build_info", "The running version.", "version", "python", "algorithm")
-        build.labels(__version__, platform.python_version(), algorithm).set(1)
+        build = self._add(
+            Gauge, "build_info", "The running version.", "version", "python", "algorithm", "commit"
+        )
+        build.labels(version.VERSION, platform.python_version(), algorithm, version.commit()).set(1)
 
         self._batches = self._add(Counter, "batches", "Batches published.")
         self._batch_events = self._add(Histogram, "batch_events", "Events in a batch.", buckets=_COUNTS)

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import pytest
 
+from streamcore import __version__
 from tests.support import ROOT
 
 PIP = ["-m", "pip", "--disable-pip-version-check"]
@@ -52,7 +53,13 @@ def test_an_installed_copy_runs_the_demo(package, tmp_path):
     run(
         python, *PIP, "install", *OFFLINE, "--ignore-installed", "--no-compile", package(source), cwd=tmp_path
     )
+    commit = run("git", "rev-parse", "--short", "HEAD", cwd=source).strip() if package is git_url else None
     shutil.rmtree(source)
+    shown = run(environment / "bin" / "streamcore", "--version", cwd=tmp_path)
+    assert shown == f"streamcore, version {__version__}{f' ({commit})' if commit else ''}\n"
+    assert [path.name for path in packages.glob("*.dist-info")] == [
+        f"streamcore_graph-{__version__}.dist-info"
+    ]
 
     where = "import streamcore as a, streamcore_consumers as b; print(a.__file__, b.__file__, sep='\\n')"
     assert [Path(file).parents[1] for file in run(python, "-c", where, cwd=tmp_path).splitlines()] == [
