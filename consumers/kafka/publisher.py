@@ -5,10 +5,13 @@ from collections.abc import Sequence
 from streamcore.config import Config
 from streamcore.config.kafka import KafkaConfig
 from streamcore.errors import InputError, StreamcoreError
+from streamcore.plugins import TooLarge
 
 from .clients import Link, check
-from .clients.contract import BrokerTrouble, Message, MessageRefused, Writing
+from .clients.contract import BrokerTrouble, Message, MessageRefused, MessageTooLarge, Writing
 from .worker import Worker
+
+_ERRORS: dict[type, type[StreamcoreError]] = {MessageTooLarge: TooLarge, MessageRefused: InputError}
 
 
 def create_publisher(config: Config, topic: str) -> "KafkaPublisher":
@@ -37,8 +40,7 @@ class KafkaPublisher:
             self._worker.call("send", [Message(key, value) for key, value in records])
             self._built = True
         except BrokerTrouble as trouble:
-            error = InputError if isinstance(trouble, MessageRefused) else StreamcoreError
-            raise error(
+            raise _ERRORS.get(type(trouble), StreamcoreError)(
                 f"cannot send to topic {self._topic!r} on {self._config.servers}: {trouble}"
             ) from None
 

@@ -7,7 +7,10 @@ import numpy as np
 import pytest
 
 from streamcore.events import EventBatch
+from streamcore.plugins import TooLarge
+from streamcore_consumers.kafka.clients.contract import MAX_MESSAGE_BYTES
 from streamcore_consumers.kafka.producer import create_producer
+from streamcore_consumers.kafka.publisher import create_publisher
 from tests.broker import GUEST, PASSWORD
 from tests.kafka.feeding import Feeding
 from tests.kafka.reading import configure, path, read_all
@@ -63,3 +66,18 @@ def test_packed_events_fit_the_topic(cluster, topic, client):
     with closing(create_producer(configure(cluster.servers, topic, client), 1000)) as producer:
         producer.send(EventBatch(np.arange(500), np.arange(1, 501), np.ones(500, np.int8)))
     assert sum(len(message.value().splitlines()) for message in cluster.read(topic)) == 500
+
+
+def test_a_publisher_says_that_a_record_is_too_large_and_goes_on(cluster, topic, client):
+    cluster.create(topic, settings={"max.message.bytes": "2000"})
+    with closing(create_publisher(configure(cluster.servers, None, client), topic)) as publisher:
+        # Refused by the broker, alone and in a batch, and then by the client.
+        for values in (
+            [os.urandom(3000)],
+            [os.urandom(3000), os.urandom(3000)],
+            [bytes(MAX_MESSAGE_BYTES + 1)],
+        ):
+            with pytest.raises(TooLarge, match=topic):
+                publisher.send([(b"key", value) for value in values])
+        publisher.send([(b"key", b"small")])
+    assert [message.value() for message in cluster.read(topic)] == [b"small"]
