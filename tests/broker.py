@@ -107,7 +107,7 @@ class Broker:
     What connects to `behind_proxy` is sent on to `proxied_servers`, where a test may run a proxy.
     """
 
-    def __init__(self, port=None, secure=False, node=1, ports=None):
+    def __init__(self, port=None, secure=False, node=1, ports=None, settings=None):
         self._java = [java(), *_JVM_OPTIONS, "-cp", f"{jars()}{os.sep}*"]
         self.folder = Path(tempfile.mkdtemp(prefix="streamcore-kafka-"))
         ports = ports or free_ports(_PORTS)
@@ -120,6 +120,7 @@ class Broker:
         self.ca_file = self.folder / "ca.pem"
         self.authority = None
         self._secure = secure
+        self._overrides = settings or {}
         self._properties = self.folder / "server.properties"
         self.command = [*self._java, "kafka.Kafka", str(self._properties)]
         self._process = None
@@ -226,6 +227,7 @@ class Broker:
             "initial.broker.registration.timeout.ms": 240_000,
             "unclean.leader.election.interval.ms": 1000,
             **(self._security() if self._secure else {}),
+            **self._overrides,
         }
 
     def _security(self):

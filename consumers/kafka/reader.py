@@ -93,7 +93,8 @@ class TopicReader:
             self._link.client.assign(self._name, starts, self._stalls.fetch_bytes)
             self._assigned, self._undecoded = set(starts), NO_RECORDS
         self._view, self._positions, self._ends = view, positions, None if view.held else ends
-        self._problem = view.problem() or self._stalls.problem(self._name)
+        stall = self._stalls.problem(self._name)
+        self._problem = view.problem() or (stall and self._link.client.with_cause(stall))
         self._surveyed = time.monotonic()
 
     def _describe(self, **options: float) -> TopicView:

@@ -48,5 +48,6 @@ def _read(link: Link, topic: str, count: int) -> list[list[Sample]]:
             )
         positions |= link.client.positions()
     if not any(lanes.values()) and (view.held or time.monotonic() >= deadline):
-        raise BrokerTrouble(view.problem() or f"no message arrived within {DELIVERY_SECONDS} s")
+        silence = link.client.with_cause(f"no message arrived within {DELIVERY_SECONDS} s")
+        raise BrokerTrouble(view.problem() or silence)
     return list(lanes.values())

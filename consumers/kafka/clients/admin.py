@@ -2,7 +2,7 @@
 
 import random
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any
 
@@ -28,6 +28,8 @@ GRACE_SECONDS = 1.0
 """How long the other brokers may take once one has answered."""
 CREATE_SECONDS = 60
 """A broker passes the request to the controller, and waits 30 s on a hung one before it tries the next."""
+SLOW_SECONDS = 1.0
+"""How long a write may wait before its topic is looked for."""
 _TOPIC_RESOURCE = 2
 
 _brokers_seen: dict[str | None, set[str]] = {}
@@ -73,6 +75,21 @@ class Admin:
             self._create(name, partitions, settings or {})
             time.sleep(0.05)
         return view
+
+    def await_write(self, topic: str, done: Callable[[float], object], seconds: float) -> bool:
+        """Whether `done(timeout)` comes true in time. Fails if the topic goes, which the libraries wait out."""
+        deadline = time.monotonic() + seconds
+        while not done(min(SLOW_SECONDS, seconds)):
+            if time.monotonic() > deadline:
+                return False
+            try:
+                view = self.describe(topic, grace=0)
+            except BrokerTrouble:
+                continue
+            # The quickest broker may be out of date, so the others are heard too.
+            if view is None and self.describe(topic) is None:
+                raise BrokerTrouble(f"topic {topic!r} has been deleted")
+        return True
 
     def setting(self, topic: str, name: str) -> str | None:
         """None if it cannot be read: that takes a right of its own, which nothing may depend on."""

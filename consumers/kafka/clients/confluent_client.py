@@ -1,14 +1,18 @@
 """The `Client` over confluent-kafka (librdkafka)."""
 
+import gc
 import logging
+import math
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import confluent_kafka as confluent
 from confluent_kafka import KafkaError, KafkaException, TopicPartition
 from confluent_kafka.admin import AdminClient
+
+from streamcore.tls import system_authorities
 
 from . import credentials
 from .admin import Admin
@@ -22,11 +26,13 @@ from .contract import (
     NO_RECORDS,
     REQUEST_SECONDS,
     BrokerTrouble,
+    Headers,
     Message,
     MessageRefused,
     MessageTooLarge,
     Offsets,
     Records,
+    TransactionTooLong,
     Writing,
 )
 
@@ -44,6 +50,8 @@ def _translated() -> Iterator[None]:
             raise MessageTooLarge(error.str()) from None
         if error.code() in (KafkaError.INVALID_RECORD, KafkaError.INVALID_MSG):
             raise MessageRefused(error.str()) from None
+        if error.code() == KafkaError.INVALID_TRANSACTION_TIMEOUT:
+            raise TransactionTooLong(error.str()) from None
         raise BrokerTrouble(error.str()) from None
 
 
@@ -56,7 +64,7 @@ class ConfluentClient:
         settings: dict[str, Any] = {
             "client.id": "streamcore",
             "logger": _silent,
-            "error_cb": lambda _: None,  # the library retries, and `Admin` finds the cause
+            "error_cb": self._note_error,
             "socket.connection.setup.timeout.ms": REQUEST_SECONDS * 1000,
             "reconnect.backoff.max.ms": 1000,
             "socket.nagle.disable": True,
@@ -69,6 +77,9 @@ class ConfluentClient:
             "ssl.key.password": credentials.key_password(config),
             "sasl.mechanism": config.sasl,
         }
+        if config.tls and not config.ca_file:
+            # Left alone, librdkafka looks in a few fixed places, and so trusts other authorities than `Admin`.
+            settings["ssl.ca.pem"] = system_authorities() or None
         if tokens := admin.tokens:
             settings["oauth_cb"] = lambda _: (*tokens.current(), "streamcore", tokens.extensions)
         else:
@@ -78,8 +89,22 @@ class ConfluentClient:
         self._assigned: list[TopicPartition] = []
         self._consumer: Any = None
         self._producer: Any = None
+        self._refusal: str | None = None
+
+    def _note_error(self, error: KafkaError) -> None:
+        """`Admin` finds the cause of other errors, but has its own code for TLS and for logins."""
+        if error.code() in (KafkaError._SSL, KafkaError._AUTHENTICATION) or "SSL routines" in error.str():
+            self._refusal = error.str()
+
+    def with_cause(self, problem: str) -> str:
+        """Adds the last failure of TLS or of a login since the consumer or the producer was made."""
+        return f"{problem}. confluent-kafka reports: {self._refusal}" if self._refusal else problem
+
+    def _explained(self, error: KafkaError) -> KafkaException:
+        return KafkaException(KafkaError(error.code(), self.with_cause(error.str())))
 
     def _open(self, role: type, settings: dict[str, Any]) -> Any:
+        self._refusal = None
         opened = role(self._settings | settings | {"bootstrap.servers": ",".join(self._admin.servers())})
         opened.poll(0)  # calls `oauth_cb`
         return opened
@@ -129,6 +154,10 @@ class ConfluentClient:
                 if error.code() != KafkaError.GROUP_AUTHORIZATION_FAILED:  # of the group that is never used
                     raise KafkaException(error)
             rows = [row for row in rows if not row.error()]
+        try:
+            headers = list(map(message.headers, rows))
+        except (SystemError, UnicodeError):
+            headers = list(map(_lenient_headers, rows))
         return Records(
             [row.partition() for row in rows],
             [row.offset() for row in rows],
@@ -136,7 +165,7 @@ class ConfluentClient:
             list(map(message.key, rows)),
             list(map(message.value, rows)),
             [row.timestamp()[1] for row in rows],
-            list(map(message.headers, rows)),
+            headers,
         )
 
     @_translated()
@@ -150,14 +179,18 @@ class ConfluentClient:
         """Replace the producer, and take the transactional id if there is one."""
         self._close_producer()
         self._writing = writing
+        # librdkafka lets no other timeout outlast a transaction.
+        longest_ms = writing.transaction_ms if writing.transactional_id else math.inf
         settings = {
             "enable.idempotence": True,
             "partitioner": "murmur2_random",
             "compression.type": writing.compression or "none",
             "batch.size": writing.batch_bytes,
             "message.max.bytes": MAX_MESSAGE_BYTES,
-            "message.timeout.ms": round(writing.delivery_seconds * 1000),
-            "socket.timeout.ms": 2 * REQUEST_SECONDS * 1000,  # leaves time to try the next leader
+            "message.timeout.ms": min(round(writing.delivery_seconds * 1000), longest_ms),
+            "socket.timeout.ms": min(
+                2 * REQUEST_SECONDS * 1000, longest_ms
+            ),  # leaves time for the next leader
             "queue.buffering.max.messages": 0,  # no limit: callers send bounded lists
             "delivery.report.only.error": True,
         }
@@ -166,7 +199,12 @@ class ConfluentClient:
             settings["transaction.timeout.ms"] = writing.transaction_ms
         self._producer = self._open(confluent.Producer, settings)
         if writing.transactional_id:
-            self._producer.init_transactions(DELIVERY_SECONDS)
+            try:
+                self._producer.init_transactions(DELIVERY_SECONDS)
+            except KafkaException as exception:
+                with suppress(KafkaException):  # a fatal error is raised once more
+                    self._producer.poll(0)
+                raise self._explained(exception.args[0]) from None
 
     @_translated()
     def send(self, topic: str, messages: Sequence[Message]) -> None:
@@ -185,7 +223,7 @@ class ConfluentClient:
             for key, value, partition, headers in messages:
                 partition = -1 if partition is None else partition
                 self._producer.produce(topic, value, key, partition, on_delivery=report, headers=headers)
-            if self._producer.flush(self._writing.delivery_seconds) or failures:
+            if not self._admin.await_write(topic, self._flushed, self._writing.delivery_seconds) or failures:
                 raise KafkaException(KafkaError(KafkaError._MSG_TIMED_OUT))
             if self._writing.transactional_id:
                 self._producer.commit_transaction(DELIVERY_SECONDS)
@@ -193,7 +231,13 @@ class ConfluentClient:
             self._producer.poll(0)  # the first report has the cause, and later errors only follow from it
             cause = failures[0] if failures else exception.args[0]
             self._close_producer()
-            raise KafkaException(cause) from None
+            raise self._explained(cause) from None
+        except BrokerTrouble:
+            self._close_producer()
+            raise
+
+    def _flushed(self, timeout: float) -> bool:
+        return not self._producer.flush(timeout)
 
     @_translated()
     def commit(self, group: str, topic: str, positions: Offsets) -> None:
@@ -201,6 +245,9 @@ class ConfluentClient:
         admin = self._open(AdminClient, {})
         request = confluent.ConsumerGroupTopicPartitions(group, _places(topic, positions))
         futures = admin.alter_consumer_group_offsets([request], request_timeout=REQUEST_SECONDS)
+        if failure := futures[group].exception():
+            admin.poll(0)
+            raise self._explained(failure.args[0])
         for place in futures[group].result().topic_partitions:
             if place.error:
                 raise KafkaException(place.error)
@@ -219,6 +266,18 @@ class ConfluentClient:
         consumer, self._consumer = self._consumer, None
         if consumer is not None:
             consumer.close()
+
+
+def _lenient_headers(message: Any) -> Headers | None:
+    """The headers of a message that may have a name that is not UTF-8.
+
+    For such a name the library fails once, and from then on returns a pair with a null pointer in its place.
+    Reading that would crash the process, while the garbage collector's view of the pair skips it.
+    """
+    with suppress(SystemError, UnicodeError):
+        message.headers()
+    pairs = message.headers()
+    return pairs and [(pair[0] if len(gc.get_referents(pair)) == 2 else "\ufffd", pair[1]) for pair in pairs]
 
 
 def _places(topic: str, positions: Offsets) -> list[TopicPartition]:

@@ -19,6 +19,7 @@ NO_EPOCH = -1
 Offsets = dict[int, int]
 """By partition. As a position, the offset of the next message to read."""
 Headers = list[tuple[str, bytes | None]]
+"""A name that was not UTF-8 is read with U+FFFD in it."""
 
 
 class BrokerTrouble(Exception):
@@ -35,6 +36,10 @@ class MessageRefused(BrokerTrouble):
 
 class MessageTooLarge(MessageRefused):
     """A message, or a batch of them, is over the topic's `max.message.bytes`."""
+
+
+class TransactionTooLong(BrokerTrouble):
+    """The transaction timeout is over the brokers' `transaction.max.timeout.ms`."""
 
 
 class Records(NamedTuple):
@@ -66,7 +71,7 @@ class Message(NamedTuple):
     key: bytes | None
     value: bytes | None
     partition: int | None = None
-    headers: list[tuple[str, bytes]] | None = None
+    headers: Headers | None = None
 
 
 class Writing(NamedTuple):
@@ -103,6 +108,9 @@ class Client(Protocol):
 
     def positions(self) -> Offsets:
         """How far `fetch` has come, past transaction markers and aborted messages too. May lag behind it."""
+
+    def with_cause(self, problem: str) -> str:
+        """The problem, and any failure of TLS or of the login that the library is retrying in silence."""
 
     def start_writing(self, writing: Writing) -> None:
         """Send this way from now on. Without a call, `send` takes the defaults."""

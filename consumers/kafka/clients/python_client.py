@@ -1,9 +1,10 @@
 """The `Client` over kafka-python 3."""
 
+import math
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextlib import closing, contextmanager, suppress
 from itertools import chain
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, OffsetAndMetadata, TopicPartition, errors
 from kafka.consumer.fetcher import Fetcher
 from kafka.net.compat import KafkaNetClient
+from kafka.record.default_records import DefaultRecordBatch
 
 from .admin import Admin
 from .connections import python_settings
@@ -27,6 +29,7 @@ from .contract import (
     MessageTooLarge,
     Offsets,
     Records,
+    TransactionTooLong,
     Writing,
 )
 
@@ -36,8 +39,29 @@ def _contains_abort_marker(_: object, batch: Any) -> bool:
     return batch.is_control_batch and any(record.abort for record in batch)
 
 
-# A test fails once this private method moves, or no longer needs the patch.
+class _LenientBytes(bytearray):
+    """Its slices decode whatever they hold."""
+
+    def __getitem__(self, index: Any) -> Any:
+        found = super().__getitem__(index)
+        return _LenientBytes(found) if isinstance(index, slice) else found
+
+    def decode(self, encoding: str = "utf-8", errors: str = "replace") -> str:
+        return super().decode(encoding, errors)
+
+
+def _read_record(batch: Any, read: Callable[[Any], Any] = DefaultRecordBatch._read_msg) -> Any:
+    """Brokers store header names that are not UTF-8, and kafka-python 3.0.13 takes those for corruption."""
+    try:
+        return read(batch)
+    except UnicodeDecodeError:
+        batch._buffer = _LenientBytes(batch._buffer)
+        return read(batch)
+
+
+# A test fails once one of these private methods moves, or no longer needs its patch.
 Fetcher.PartitionRecords._contains_abort_marker = _contains_abort_marker
+DefaultRecordBatch._read_msg = _read_record
 
 
 @contextmanager
@@ -53,28 +77,41 @@ def _translated() -> Iterator[None]:
             raise MessageTooLarge("a batch is larger than the topic's max.message.bytes") from None
         if isinstance(cause, errors.InvalidRecordError | errors.CorruptRecordError):
             raise MessageRefused(str(cause)) from None
+        if errors.InvalidTransactionTimeoutError.__name__ in str(cause):  # it comes only as text
+            raise TransactionTooLong(str(cause)) from None
         raise BrokerTrouble(str(cause)) from None
 
 
-def _bounded(action: Callable[[], None]) -> None:
-    """Run a call that has no timeout of its own, and that may never find a dead coordinator's successor."""
+def _in_background(action: Callable[..., None], *arguments: Any) -> Future[None]:
+    """Start a call that may have to be given up before it ends."""
     outcome: Future[None] = Future()
 
     def run() -> None:
         try:
-            action()
+            action(*arguments)
             outcome.set_result(None)
         except Exception as error:
             outcome.set_exception(error)
 
     threading.Thread(target=run, daemon=True).start()
-    try:
-        outcome.result(2 * REQUEST_SECONDS)
-    except TimeoutError:
-        raise errors.KafkaTimeoutError("the transaction was not acknowledged") from None
+    return outcome
 
 
 class _Producer(KafkaProducer):
+    def deliver(self, topic: str, messages: Sequence[Message], timeout: float) -> None:
+        """Send, and wait for every acknowledgement."""
+        receipts = [
+            # kafka-python refuses a header without a value.
+            self.send(
+                topic, value, key, headers and [(name, data or b"") for name, data in headers], partition
+            )
+            for key, value, partition, headers in messages
+        ]
+        self.flush(timeout)
+        for receipt in receipts:
+            if not receipt.succeeded():
+                raise receipt.exception or errors.KafkaTimeoutError("no acknowledgement")
+
     def flush(self, timeout: float | None = None) -> None:
         """`close(0)` flushes first. With messages unsent that would raise, and leave the sender running."""
         if timeout != 0:
@@ -100,6 +137,8 @@ class PythonClient:
             networks.append(
                 KafkaNetClient(**options | {"socket_connection_setup_timeout_ms": REQUEST_SECONDS * 1000})
             )
+            # kafka-python 3.0.13 takes this option, but does not pass it on to its metadata requests.
+            networks[-1].cluster.config["allow_auto_create_topics"] = False
             return networks[-1]
 
         try:
@@ -124,7 +163,6 @@ class PythonClient:
             isolation_level="read_committed" if committed_only else "read_uncommitted",
             auto_offset_reset="none",
             enable_auto_commit=False,
-            allow_auto_create_topics=False,
             request_timeout_ms=FETCH_SECONDS * 1000,
             fetch_max_bytes=fetch_bytes,
             fetch_max_wait_ms=FETCH_WAIT_MS,
@@ -162,6 +200,10 @@ class PythonClient:
         found = {place: self._consumer.position(place, timeout_ms=0) for place in places}
         return {place.partition: offset for place, offset in found.items() if offset is not None}
 
+    def with_cause(self, problem: str) -> str:
+        """Adds nothing: `Admin` connects in the same way, and so meets the same failures."""
+        return problem
+
     @_translated()
     def start_writing(self, writing: Writing) -> None:
         """Replace the producer, and take the transactional id if there is one."""
@@ -172,7 +214,6 @@ class PythonClient:
             enable_idempotence=True,
             transactional_id=writing.transactional_id,
             transaction_timeout_ms=writing.transaction_ms,
-            allow_auto_create_topics=False,
             compression_type=writing.compression,
             linger_ms=200,  # the flush in `send` ends the wait
             batch_size=writing.batch_bytes,
@@ -192,16 +233,15 @@ class PythonClient:
         try:
             if self._writing.transactional_id:
                 self._producer.begin_transaction()
-            send = self._producer.send
-            receipts = [
-                send(topic, value, key, headers, partition) for key, value, partition, headers in messages
-            ]
-            self._producer.flush(self._writing.delivery_seconds)
-            for receipt in receipts:
-                if not receipt.succeeded():
-                    raise receipt.exception or errors.KafkaTimeoutError("no acknowledgement")
+            sent = _in_background(self._producer.deliver, topic, messages, self._writing.delivery_seconds)
+            self._admin.await_write(topic, lambda timeout: wait([sent], timeout).done, math.inf)
+            sent.result()
             if self._writing.transactional_id:
-                _bounded(self._producer.commit_transaction)
+                # This has no timeout of its own, and may never find a dead coordinator's successor.
+                committed = _in_background(self._producer.commit_transaction)
+                if not wait([committed], 2 * REQUEST_SECONDS).done:
+                    raise errors.KafkaTimeoutError("the transaction was not acknowledged")
+                committed.result()
         except Exception:
             self._close_producer()  # or what it still holds would arrive after a retry
             raise

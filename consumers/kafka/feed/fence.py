@@ -2,12 +2,13 @@
 
 The writers share a transactional id, so the brokers refuse the earlier one. That one must not take the id back
 when it reconnects. Kafka records no owner for an id, but does record its transaction timeout, so each daemon
-picks a random timeout and knows itself by that.
+picks a random timeout and knows itself by that, or by the shorter ones that follow from it.
 """
 
 import logging
 import random
 import time
+from contextlib import suppress
 
 from kafka import errors
 from kafka.protocol.admin import DescribeTransactionsRequest
@@ -15,11 +16,20 @@ from kafka.protocol.metadata import CoordinatorType, FindCoordinatorRequest
 
 from ..clients.admin import Admin, address_of
 from ..clients.connections import Unsupported
-from ..clients.contract import DELIVERY_SECONDS, REQUEST_SECONDS, BrokerTrouble
+from ..clients.contract import (
+    DELIVERY_SECONDS,
+    REQUEST_SECONDS,
+    BrokerTrouble,
+    Client,
+    TransactionTooLong,
+    Writing,
+)
 
 log = logging.getLogger(__name__)
 
 _TRANSACTION_LOG = "__transaction_state"
+_LOWER_LIMITS_MS = (60_000, 30_000, 10_000, 5000)
+"""Tried in turn as the brokers' `transaction.max.timeout.ms`, since reading it takes a right on the cluster."""
 
 
 class Superseded(BrokerTrouble):
@@ -46,11 +56,22 @@ class Fence:
         self._admin = admin
         self._topic = topic
         self.id = f"streamcore-{topic}"
-        self.mark = mark
+        self._timeouts = [mark, *(limit - mark % (limit // 3) for limit in _LOWER_LIMITS_MS)]
         self.held = held
 
-    def may_take(self) -> bool:
-        """False if the topics must be written without a fence. Raises `Superseded`."""
+    def take(self, client: Client, writing: Writing) -> bool:
+        """Start the client's writing under the id. False if it must do without. Raises `Superseded`."""
+        for timeout in self._timeouts:
+            if not self._may_take():
+                return False
+            with suppress(TransactionTooLong):
+                client.start_writing(writing._replace(transactional_id=self.id, transaction_ms=timeout))
+                self.held = True
+                return True
+        cause = f"the brokers' transaction.max.timeout.ms is below {_LOWER_LIMITS_MS[-1]}"
+        return self._do_without(_NoTransactions(cause))
+
+    def _may_take(self) -> bool:
         began = time.monotonic()
         while True:
             try:
@@ -80,7 +101,7 @@ class Fence:
         if state.error_code == errors.TransactionalIdNotFoundError.errno:
             return
         self._raise_for(state.error_code)
-        if self.held and state.transaction_timeout_ms != self.mark:
+        if self.held and state.transaction_timeout_ms not in self._timeouts:
             raise Superseded(
                 f"another daemon has taken over the change topic {self._topic!r}, so this one no longer writes "
                 "it: give each daemon its own topics, or restart this one to take them back"

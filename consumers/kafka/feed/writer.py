@@ -125,14 +125,10 @@ class FeedWriter:
         self._link.close()
 
     def _start_writing(self) -> None:
-        if self._fence and not self._fence.may_take():
+        client, writing = self._link.client, Writing(min(self._limits.values()))
+        if not (self._fence and self._fence.take(client, writing)):
             self._fence = None
-        limit = min(self._limits.values())
-        self._link.client.start_writing(
-            Writing(limit, self._fence.id, self._fence.mark) if self._fence else Writing(limit)
-        )
-        if self._fence:
-            self._fence.held = True
+            client.start_writing(writing)
 
     def _send(self, topic: str, messages: Iterable[Message]) -> Generator[None, None, int]:
         sent, remaining = 0, iter(messages)
@@ -177,7 +173,7 @@ class FeedWriter:
             if reached != positions:
                 positions, advanced = reached, time.monotonic()
             elif time.monotonic() - advanced > DELIVERY_SECONDS:
-                raise BrokerTrouble(f"topic {topic!r} could not be read to its end")
+                raise BrokerTrouble(client.with_cause(f"topic {topic!r} could not be read to its end"))
             yield
         client.assign(topic, {})
         return contents

@@ -6,6 +6,7 @@ import threading
 
 import pytest
 from kafka.consumer import fetcher
+from kafka.record import default_records
 
 from streamcore_consumers.kafka.clients import Link, python_client
 from streamcore_consumers.kafka.clients.contract import BrokerTrouble, Message, Writing
@@ -24,6 +25,11 @@ def test_the_patched_private_method_is_still_there_still_called_and_still_faulty
     assert "next(batch)" in methods["_contains_abort_marker"]
     assert "self._contains_abort_marker(batch)" in methods["_unpack_records"]
     assert fetcher.Fetcher.PartitionRecords._contains_abort_marker is python_client._contains_abort_marker
+
+
+def test_header_names_are_still_decoded_strictly():
+    """If this fails after an upgrade, move or drop `_read_record` in python_client.py."""
+    assert 'h_key = buffer[pos: pos + h_key_len].decode("utf-8")' in inspect.getsource(default_records)
 
 
 def test_a_send_that_failed_leaves_no_thread_to_deliver_it_later(broker, cluster, topic, monkeypatch):

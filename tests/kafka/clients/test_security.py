@@ -1,15 +1,26 @@
 """TLS and SASL on Apache Kafka, with each client."""
 
 import logging
+import os
+import shutil
+import subprocess
+from contextlib import closing
 
 import pytest
 import trustme
 
-from streamcore.errors import InputError
+from streamcore.errors import InputError, StreamcoreError
+from streamcore_consumers.kafka import sampler, stalls
+from streamcore_consumers.kafka.clients import Link, confluent_client
+from streamcore_consumers.kafka.clients.contract import BrokerTrouble, Message, Writing
+from streamcore_consumers.kafka.reader import TopicReader
 from streamcore_consumers.kafka.source import create_source
 from tests.broker import GUEST, PASSWORD, USERNAME, pkcs8_key
+from tests.daemons import wait_until
+from tests.kafka.cluster import PATIENCE
 from tests.kafka.feeding import Feeding
 from tests.kafka.reading import Reading, configure, path, read_all
+from tests.support import unavailable
 
 pytestmark = pytest.mark.xdist_group("kafka")
 
@@ -57,6 +68,51 @@ def test_a_broker_signed_by_another_authority_is_not_trusted(login, tmp_path, mo
         reading.until(lambda: "certificate verify failed" in reading.status.problem)
         assert "kafka.ca_file" in reading.status.problem
     assert reading.edges == []
+
+
+@pytest.mark.parametrize("trusted_by", ["SSL_CERT_FILE", "SSL_CERT_DIR"])
+def test_the_environment_names_the_systems_authorities(login, broker, trusted_by, tmp_path, monkeypatch):
+    """Both variables count at once, and the second is a list."""
+    if not shutil.which("openssl"):
+        unavailable("there is no `openssl` on PATH")
+    folder, file = tmp_path / "authorities", tmp_path / "bundle.pem"
+    folder.mkdir()
+    authorities = [broker.authority, trustme.CA()]
+    in_file, in_folder = authorities if trusted_by == "SSL_CERT_FILE" else reversed(authorities)
+    file.write_bytes("# Főtanúsítvány\n".encode() + trustme.CA().cert_pem.bytes() + in_file.cert_pem.bytes())
+    in_folder.cert_pem.write_to_path(folder / "one.pem")
+    subprocess.run(["openssl", "rehash", folder], check=True)
+    monkeypatch.setenv("SSL_CERT_FILE", str(file))
+    monkeypatch.setenv("SSL_CERT_DIR", f"{tmp_path / 'missing'}{os.pathsep}{folder}")
+    monkeypatch.setenv("STREAMCORE_KAFKA_PASSWORD", PASSWORD)
+    assert len(sampler.sample(login(ca_file=None), 3)) == 3
+
+
+@pytest.mark.parametrize("client", ["confluent-kafka"])
+def test_a_certificate_that_only_librdkafka_refuses_is_named(login, broker, topic, monkeypatch):
+    monkeypatch.setenv("STREAMCORE_KAFKA_PASSWORD", PASSWORD)
+    monkeypatch.setenv("SSL_CERT_FILE", str(broker.ca_file))
+    monkeypatch.setattr(confluent_client, "system_authorities", trustme.CA().cert_pem.bytes().decode)
+    monkeypatch.setattr(stalls, "STALL_SECONDS", 0.5)
+    for module, name in (
+        (sampler, "DELIVERY_SECONDS"),
+        (confluent_client, "DELIVERY_SECONDS"),
+        (confluent_client, "REQUEST_SECONDS"),
+    ):
+        monkeypatch.setattr(module, name, 1)
+    config, cause = login(ca_file=None), "certificate verify failed"
+    with closing(TopicReader(config, None)) as reader:
+        wait_until(lambda: cause in (reader.read(10, 0.1, None).problem or ""), "the cause", PATIENCE)
+    with pytest.raises(StreamcoreError, match=cause):
+        sampler.sample(config, 1)
+    with closing(Link(config.kafka)) as link:
+        with pytest.raises(BrokerTrouble, match=cause):
+            link.client.start_writing(Writing(transactional_id=topic))
+        link.client.start_writing(Writing(delivery_seconds=1))
+        with pytest.raises(BrokerTrouble, match=cause):
+            link.client.send(topic, [Message(b"key", b"value")])
+        with pytest.raises(BrokerTrouble, match=cause):
+            link.client.commit(topic, topic, {0: 1})
 
 
 def test_a_client_certificate_with_an_encrypted_key(broker, cluster, topic, client, tmp_path, monkeypatch):

@@ -1,9 +1,12 @@
 """Two daemons that are given the same change topics."""
 
 import json
+from contextlib import closing
 
 import pytest
 
+from streamcore_consumers.kafka.feed import fence
+from streamcore_consumers.kafka.feed.writer import FeedWriter, PlainChanges
 from tests.broker import Broker
 from tests.kafka.cluster import Cluster
 from tests.kafka.feeding import Feeding, frozen
@@ -57,13 +60,8 @@ def test_what_a_crash_left_half_written_is_repaired_for_every_kind_of_consumer(c
 @pytest.mark.usefixtures("kafka_installed")
 def test_a_lone_broker_that_wants_three_replicas_of_its_transaction_log_is_written_unfenced(topic, caplog):
     """Kafka's default, and so common on development machines."""
-
-    class Lone(Broker):
-        def _settings(self):
-            return super()._settings() | {"transaction.state.log.replication.factor": 3}
-
     with (
-        Lone() as broker,
+        Broker(settings={"transaction.state.log.replication.factor": 3}) as broker,
         Feeding(configure(broker.servers, None, changes_topic=topic), 1, {"a": 1}) as feeding,
     ):
         assert not feeding.drain()["fenced"]
@@ -78,3 +76,34 @@ def test_transactions_can_be_turned_off(cluster, topic):
             feeding.change({"a": core})
         assert not feeding.drain()["fenced"]
     assert [message.offset() for message in cluster.read(topic)] == [0, 1]
+
+
+@pytest.fixture(scope="module")
+def impatient(kafka_installed):
+    with Broker(settings={"transaction.max.timeout.ms": 5000}) as broker:
+        yield Cluster(broker.servers)
+
+
+def test_brokers_that_allow_only_short_transactions_still_keep_to_one_writer(impatient, topic, client):
+    config, mark = configure(impatient.servers, None, client, changes_topic=topic).kafka, fence.new_mark()
+    with (
+        closing(FeedWriter(config, {"cores": topic}, mark, False)) as earlier,
+        closing(FeedWriter(config, {"cores": topic}, mark + 1, False)) as later,
+    ):
+        assert earlier.start()
+        list(earlier.write([PlainChanges(1, {"a": (0, 2)}, {}, [])]))
+        earlier.topics()  # it knows itself by the shorter timeout
+        assert later.start()
+        with pytest.raises(fence.Superseded):
+            earlier.topics()
+    assert impatient.numbers(topic) == {"a": 2}
+
+
+def test_brokers_that_refuse_every_timeout_are_written_unfenced(
+    impatient, topic, client, monkeypatch, caplog
+):
+    monkeypatch.setattr(fence, "_LOWER_LIMITS_MS", (10_000,))
+    config = configure(impatient.servers, None, client, changes_topic=topic)
+    with closing(FeedWriter(config.kafka, {"cores": topic}, fence.new_mark(), False)) as writer:
+        assert not writer.start()
+    assert "transaction.max.timeout.ms is below 10000" in caplog.text
