@@ -71,3 +71,12 @@ def test_a_neo4j_delete_read_before_a_kill_outlasts_its_create_read_after(cluste
         cluster.send(topic, [relationship(1, "CREATE", "r", 1, 2), relationship(2, "CREATE", "s", 2, 3)], 1)
         daemon.start()
         assert daemon.client.cores() == {"n2": 1, "n3": 1}
+
+
+def test_a_path_that_matches_nothing_reaches_the_daemons_log_once(cluster, topic):
+    cluster.create(topic, 1)
+    cluster.send(topic, [{"a": 1, "b": 2}] * 2500)
+    settings = {"messages": {"edges": [{"u": "a", "v": "b"}, {"u": "a", "v": "device"}]}}
+    with Daemon("--kafka", cluster.servers, "--topic", topic, config=settings) as daemon:
+        wait_read(daemon, 2500)
+        assert daemon.log.count("none of the first 1,000 records has 'device'") == 1

@@ -168,7 +168,7 @@ class Test:
             try:
                 return self.least <= seconds(value, self.time_unit) <= self.most
             except InputError as error:
-                raise InputError(f"{self.path!r} cannot be held against its min or max: {error}") from None
+                raise InputError(f"{self.path!r} has a time for min or max, but {error}") from None
         value = as_json(value)
         if type(value) is str and NUMBER.fullmatch(value):
             value = float(value)
