@@ -1,18 +1,19 @@
 """The graph that a finite stream of rows leaves behind, with the directions, sides and values that a kind reads."""
 
 from collections.abc import Callable, Iterable
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from streamcore.errors import InputError
-from streamcore.events import DELETE, INSERT, TRUNCATE, EventBatch, id_list
+from streamcore.events import DELETE, EXTEND, INSERT, TRUNCATE, EventBatch, id_list, is_arrow
 from streamcore.formats.files.base.reading import Chunk
 from streamcore.graph.net_edges import IdNumbering, read_graph
 from streamcore.kernels.structures.radix import radix_sort, sort_with_order
 from streamcore.kinds.inputs import PLAIN, Input
 from streamcore.topology.input_graph import InputGraph, run_starts
-from streamcore.vertices import Vertex
+from streamcore.vertices import Vertex, spell
 
 _NO_WEIGHTS, _NO_TAGS = np.zeros(0), np.zeros(0, np.uint32)
 _NO_ID = ""  # stands in for the missing ends or layer of a delete. It is no vertex's id
@@ -50,13 +51,13 @@ class _Reader:
         self._vertices, self._layers = IdNumbering(), IdNumbering()
         self._ops, self._symmetric = [np.zeros(0, np.int8)], [np.zeros(0, bool)]
         self._weights, self._times = [_NO_WEIGHTS], [np.zeros(0)]
-        self._named: dict[str, int] = {}  # by edge id: its latest row
+        self._named: dict[str, list[int]] = {}  # by edge id: the rows that it names
         self._settled: list[int] = []  # the rows that have an edge id, and are not plain deletes
 
     def add(self, chunk: Chunk) -> None:
         events, needs = chunk.events, self._needs
-        is_insert = events.op == INSERT
-        filled = (lambda column: column) if is_insert.all() else _filled
+        is_insert = events.inserts
+        filled = _filled if events.has_keys or not is_insert.all() else (lambda column: column)
         if needs.weights:
             self._weights.append(_checked_weights(chunk, needs, is_insert))
         if needs.tag == "time":
@@ -68,24 +69,25 @@ class _Reader:
         if events.has_keys:
             self._follow_edge_ids(events)
         self._vertices.add(filled(events.u), filled(events.v))
-        self._ops.append(events.op)
+        self._ops.append(np.where(is_insert, np.int8(INSERT), events.op))
         self._symmetric.append(np.broadcast_to(chunk.symmetric, len(events)))
         self.count += len(events)
 
     def _follow_edge_ids(self, events: EventBatch) -> None:
-        """As in a live graph, an id has one row at a time, which only that id can delete."""
-        named = self._named
-        for row, (op, key) in enumerate(
-            zip(events.op.tolist(), id_list(events.key), strict=True), self.count
-        ):
+        """As in a live graph, an id names the edges of its latest record, which only that id can delete."""
+        named, has_loops = self._named, self._needs.ends == "two-sided"
+        columns = events.op.tolist(), id_list(events.key), id_list(events.u), id_list(events.v)
+        for row, (op, key, u, v) in enumerate(zip(*columns, strict=True), self.count):
             if key is None or (op == DELETE and key not in named):
                 continue
             self._settled.append(row)
-            if op == INSERT:
-                named[key] = row
-            else:
-                for name in [name for name in named if name.startswith(key)] if op == TRUNCATE else [key]:
+            if op == TRUNCATE:
+                for name in [name for name in named if name.startswith(key)]:
                     del named[name]
+            elif op != EXTEND:
+                named.pop(key, None)
+            if op in (INSERT, EXTEND) and None not in (u, v) and (has_loops or spell(u) != spell(v)):
+                named.setdefault(key, []).append(row)
 
     def graph(self) -> InputGraph:
         needs = self._needs
@@ -99,9 +101,8 @@ class _Reader:
         rows = _Rows(u, v, op[: 0 if (op == INSERT).all() else None], np.concatenate(self._weights), tag)
         symmetric = np.concatenate(self._symmetric)
         if self._settled:  # the rows of live ids go last, beyond the reach of any delete
-            order = np.append(
-                np.delete(np.arange(len(u)), self._settled), np.fromiter(self._named.values(), int)
-            )
+            live = np.fromiter(chain.from_iterable(self._named.values()), int)
+            order = np.append(np.delete(np.arange(len(u)), self._settled), live)
             rows, symmetric = rows.take(order), symmetric[order]
         rows = _oriented(rows, needs, symmetric, table_size)
         span = 2 * table_size if needs.ends == "two-sided" else table_size
@@ -195,7 +196,7 @@ def _after_0(column: Any) -> Any:
 
 
 def _filled(column: Any) -> Any:
-    if isinstance(column, np.ndarray):
+    if isinstance(column, np.ndarray) or (is_arrow(column) and not column.null_count):
         return column
     listed: list[Vertex | None] = id_list(column)
     return [_NO_ID if vertex is None else vertex for vertex in listed]

@@ -1,7 +1,8 @@
-"""Edge ids and windows as the documentation defines them, with no thought for speed."""
+"""Mappings, edge ids and windows as the manual defines them, with no thought for speed."""
 
 import math
 from collections import Counter
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,8 @@ class Event(NamedTuple):
     v: object = None
     ts: float | None = None
     key: str | None = None
+    weight: float | None = None
+    layer: object = None
 
     @property
     def edge(self):
@@ -58,30 +61,76 @@ def edges(*pairs):
     return {frozenset(map(str, pair)) for pair in pairs}
 
 
+class MappingModel:
+    """What the `messages` section makes of a record. It knows flat records, whose fields may be arrays."""
+
+    def __init__(self, messages):
+        self.messages = messages
+        self.rules = messages.get("edges", [{name: messages.get(name) for name in ("u", "v", "types")}])
+        self.renames_only = not messages.keys() & {"edges", "where", "types"}
+
+    def events(self, record):
+        op = DELETE if record.get(self.messages["op"]) == "delete" else INSERT
+        key, where = record.get(self.messages["id"]), self.messages.get("where", {})
+        event = Event(op, ts=record.get(self.messages["ts"]), key=None if key is None else str(key))
+        pairs = [pair for rule in self.rules for pair in self._pairs(rule, record)]
+        if op == DELETE and key is not None:
+            where = {field: condition for field, condition in where.items() if field in record}
+            pairs = pairs if pairs and self.renames_only else [(None, None)]
+        return [
+            event._replace(op=EXTEND if place and key is not None else op, u=u, v=v)
+            for place, (u, v) in enumerate(pairs if self._holds(where, record) else [])
+        ]
+
+    def _pairs(self, rule, record):
+        def ends(path, prefix):
+            values = record.get(path[:-2], []) if path.endswith(".*") else [record.get(path)]
+            return [f"{prefix}:{value}" if prefix else value for value in values if value is not None]
+
+        firsts, seconds = map(ends, (rule["u"], rule["v"]), rule.get("types") or (None, None))
+        return [(u, v) for u in firsts for v in seconds if self._holds(rule.get("where", {}), record)]
+
+    def _holds(self, where, record):
+        def fits(value, condition):
+            if isinstance(condition, list):
+                return value in condition
+            if "not" in condition:
+                return value not in condition["not"]
+            return value is not None and condition.get("min", value) <= value <= condition.get("max", value)
+
+        return all(fits(record.get(field), condition) for field, condition in where.items())
+
+
 class IdModel:
-    def __init__(self):
-        self.named, self.plain = {}, set()
+    """`edge_of` says which events are about the same edge, and gives None for one that makes no edge."""
+
+    def __init__(self, edge_of=attrgetter("edge")):
+        self.edge_of, self.named, self.plain = edge_of, {}, {}  # the live inserts, by id and by edge
 
     def apply(self, event):
-        """Return whether the event changed anything."""
-        before = dict(self.named), set(self.plain)
+        """Return whether the event changed an id or an edge."""
+        before, edge = self._summary(event.key), self.edge_of(event)
         if event.op == TRUNCATE:
             self.named = {key: named for key, named in self.named.items() if not key.startswith(event.key)}
         elif event.op == DELETE and event.key not in self.named:
-            self.plain.discard(event.edge)
-        elif event.key is None:
-            self.plain |= {event.edge} - {None}
-        elif event.op == EXTEND:
-            if event.edge:
-                self.named[event.key] = [*self.named.get(event.key, []), event.edge]
-        elif event.op == INSERT and event.edge:
-            self.named[event.key] = [event.edge]
+            if spared := [row for row in self.plain.pop(edge, []) if event.layer not in (None, row.layer)]:
+                self.plain[edge] = spared
         else:
-            self.named.pop(event.key, None)
-        return before != (self.named, self.plain)
+            if event.op != EXTEND:
+                self.named.pop(event.key, None)
+            if event.op != DELETE and edge:
+                table, name = (self.plain, edge) if event.key is None else (self.named, event.key)
+                table.setdefault(name, []).append(event)
+        return before != self._summary(event.key)
+
+    def _summary(self, key):
+        return len(self.named), len(self.plain), list(map(self.edge_of, self.named.get(key, [])))
+
+    def rows(self):
+        return [row for rows in (*self.plain.values(), *self.named.values()) for row in rows]
 
     def edges(self):
-        return self.plain.union(*self.named.values())
+        return set(map(self.edge_of, self.rows()))
 
 
 class WindowModel:
