@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 from streamcore.analysis.rankings import rank_gaps
 from streamcore.analysis.rings.tracker import Ranking
 from streamcore.graph.engine import Engine
+from streamcore.kernels.peel.cliques.runs import PLAIN_RUN, Run
 from streamcore.kernels.runtime.jit import Int32s
 from streamcore.topology.id_columns import sorted_ids
 from streamcore.topology.labels import Vertices
@@ -30,14 +31,15 @@ class FeatureInputs(NamedTuple):
         return cls(*engine.degree_table(), engine.community_table())
 
 
-def feature_table(inputs: FeatureInputs, ranking: Ranking) -> pa.Table:
+def feature_table(inputs: FeatureInputs, ranking: Ranking, run: Run = PLAIN_RUN) -> pa.Table:
     """The rows in the order of their ids, which are text unless all are 64-bit integers."""
-    ids, order = sorted_ids(inputs.vertices)
+    ids, order = sorted_ids(inputs.vertices, run)
+    run.progress("making the table", 0, len(ids))
     cores, degrees = inputs.cores[order], inputs.degrees[order]
     community, size, edges = inputs.communities[order].T
     rings = [ring for ring in ranking for _ in ring.members]
-    members = pa.array([spell(member) for ring in ranking for member in ring.members], pa.string())
-    membership = pc.index_in(ids.cast(pa.string()), members)
+    members = pa.array([spell(member) for ring in ranking for member in ring.members], pa.large_string())
+    membership = pc.index_in(ids.cast(members.type), members)
     return pa.table(
         {
             "vertex": ids,

@@ -4,8 +4,7 @@ The first two are Core-A and Core-S of Shin, Eliassi-Rad and Faloutsos (ICDM 201
 calls that release the interpreter lock, so that ingest goes on beside them.
 """
 
-import heapq
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
@@ -13,11 +12,14 @@ from numpy.typing import NDArray
 
 from streamcore.community import Community
 from streamcore.errors import InputError
-from streamcore.vertices import Vertex, sort_key
+from streamcore.topology.memory import Allowance
+from streamcore.vertices import Vertex
 
 if TYPE_CHECKING:
+    from streamcore.communities.index import CommunityTable
     from streamcore.graph.engine import Engine
     from streamcore.graph.refresher import Refresher
+    from streamcore.kernels.peel.cliques.runs import Run
     from streamcore.topology.labels import Vertices
 
 Floats = NDArray[np.float64]
@@ -49,23 +51,22 @@ class Spreader(NamedTuple):
 
 def anomalies(refresher: "Refresher", version: int, limit: int) -> tuple[int, list[Anomaly]]:
     """The vertices whose log rank by degree is furthest from their log rank by core number."""
-    version, (vertices, cores, degrees, gaps) = refresher.get(version, _prepare_anomalies)
+    version, (vertices, cores, degrees, gaps) = refresher.get(version, _prepare_anomalies, name="anomalies")
     return version, [
         Anomaly(vertex, score, int(cores[row]), int(degrees[row]), "star" if gaps[row] > 0 else "lockstep")
-        for vertex, score, row in _best(vertices, np.abs(gaps), limit)
-        if score > 0
+        for vertex, score, row in _best(vertices, np.abs(gaps), min(limit, int(np.count_nonzero(gaps))))
     ]
 
 
 def spreaders(refresher: "Refresher", version: int, limit: int) -> tuple[int, list[Spreader]]:
     """The vertices of the innermost core, by eigenvector centrality inside it."""
-    version, (vertices, scores, core) = refresher.get(version, _prepare_spreaders)
+    version, (vertices, scores, core) = refresher.get(version, _prepare_spreaders, name="spreaders")
     return version, [Spreader(vertex, score, core) for vertex, score, _ in _best(vertices, scores, limit)]
 
 
 def densest(refresher: "Refresher", version: int) -> tuple[int, Community | None]:
     """The core community with the most edges per vertex, or None in an empty graph."""
-    return refresher.get(version, _prepare_densest)
+    return refresher.get(version, _prepare_densest, name="densest")
 
 
 def rank_gaps(cores: Integers, degrees: Integers) -> Floats:
@@ -81,7 +82,7 @@ def _ranks(values: Integers) -> Floats:
     return (higher + (counts + 1) / 2)[np.searchsorted(distinct, values)]
 
 
-def eigenvector_centrality(u: Integers, v: Integers) -> Floats:
+def eigenvector_centrality(u: Integers, v: Integers, run: "Run | None" = None) -> Floats:
     """The adjacency matrix's leading eigenvector, of length 1. Every vertex from 0 up must have an edge.
 
     This is the limit of power iteration from equal scores, reached sooner: each step takes the best vector in
@@ -98,7 +99,9 @@ def eigenvector_centrality(u: Integers, v: Integers) -> Floats:
     scores = np.full(len(degrees), len(degrees) ** -0.5)
     sums = sum_over_neighbours(scores)
     last_step: list[Floats] = []
-    for _ in range(MAX_ITERATIONS):
+    for iteration in range(MAX_ITERATIONS):
+        if run:
+            run.progress("iterating", iteration, MAX_ITERATIONS)
         eigenvalue = scores @ sums
         residual = sums - eigenvalue * scores
         if np.linalg.norm(residual) <= TOLERANCE * eigenvalue:
@@ -111,32 +114,44 @@ def eigenvector_centrality(u: Integers, v: Integers) -> Floats:
 
 
 def _prepare_anomalies(engine: "Engine") -> Callable[[Any], tuple["Vertices", Integers, Integers, Floats]]:
+    engine.require_memory("finding anomalies", per_vertex=112)
     vertices, cores, degrees = engine.degree_table()
     return lambda run: (vertices, cores, degrees, rank_gaps(cores, degrees))
 
 
 def _prepare_spreaders(engine: "Engine") -> Callable[[Any], tuple["Vertices", Floats, int]]:
-    (vertices, edges), core = engine.innermost_table(), engine.max_core
-    # Rounding lets vertices in symmetric places tie, and so rank by id.
-    return lambda run: (vertices, eigenvector_centrality(*edges.T).round(8) if core else np.empty(0), core)
+    core = engine.max_core
+    parts = engine.index("core").hierarchy(max(core, 1)).rows
+    vertex_count, edge_count = parts[:, 3:].sum(axis=0).tolist()
+    needed = 24 * engine.vertex_count + 240 * vertex_count + 64 * edge_count
+    Allowance().require(needed, "finding spreaders", f"the {edge_count:,} edges of the innermost core")
+    read_edges = engine.capture_edges(max(core, 1))
+
+    def compute(run: "Run") -> tuple["Vertices", Floats, int]:
+        vertices, edges = read_edges(run)
+        scores = eigenvector_centrality(edges[:, 0], edges[:, 1], run) if core else np.empty(0)
+        return vertices, scores.round(8), core  # so that vertices in symmetric places tie, and rank by id
+
+    return compute
 
 
 def _prepare_densest(engine: "Engine") -> Callable[[Any], Community | None]:
-    hierarchy = engine.index("core").hierarchy()
+    index = engine.index("core")
+    Allowance().require(256 * index.forest.node_end, "finding the densest community", "the hierarchy")
+    hierarchy = index.hierarchy()
     return lambda run: _densest(hierarchy)
 
 
-def _densest(hierarchy: Sequence[Community]) -> Community | None:
-    return max(hierarchy, key=lambda c: (c.edge_count / c.vertex_count, c.k, -c.id), default=None)
+def _densest(hierarchy: "CommunityTable") -> Community | None:
+    ids, k, _, vertices, edges = hierarchy.rows.T
+    return hierarchy[int(np.lexsort((-ids, k, edges / vertices))[-1])] if len(ids) else None
 
 
 def _best(vertices: "Vertices", scores: Floats, limit: int) -> list[tuple[Vertex, float, int]]:
     """`(vertex, score, row)` for the highest scores. Ties go by id, whatever order the rows are in."""
+    from streamcore.topology.id_columns import best_rows  # brings Numba
+
     if limit < 0:
         raise InputError(f"limit must be 0 or more, not {limit}")
-    limit = min(limit, len(scores))
-    if limit == 0:
-        return []
-    rows = np.flatnonzero(scores >= np.partition(scores, -limit)[-limit])
-    candidates = zip(vertices[rows].tolist(), scores[rows].tolist(), rows.tolist(), strict=True)
-    return heapq.nsmallest(limit, candidates, key=lambda entry: (-entry[1], sort_key(entry[0])))
+    rows = best_rows(vertices, scores, limit)
+    return list(zip(vertices[rows].tolist(), scores[rows].tolist(), rows, strict=True))

@@ -4,7 +4,6 @@ import weakref
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from functools import partial
-from heapq import nsmallest
 from threading import Lock
 from typing import Any
 
@@ -19,7 +18,7 @@ from streamcore.graph import snapshot
 from streamcore.graph.changes import Changes
 from streamcore.graph.edge_copy import EdgeCopy
 from streamcore.kernels.hierarchy.lineage import conclude
-from streamcore.kernels.peel.cliques.runs import PLAIN_RUN
+from streamcore.kernels.peel.cliques.runs import PLAIN_RUN, Run
 from streamcore.kernels.runtime.ahead import compile_ahead
 from streamcore.kernels.runtime.jit import Int8s, Int32s, Int64s, Slots
 from streamcore.kernels.structures.adjacency import find_edges
@@ -28,9 +27,11 @@ from streamcore.kinds.upkeep.contract import Delta, Upkeep
 from streamcore.kinds.upkeep.cores import ALGORITHMS, Cores
 from streamcore.topology.disposal import trim_heap
 from streamcore.topology.fair_lock import ChangeLock
+from streamcore.topology.id_columns import best_rows
 from streamcore.topology.labels import Labels, Vertices
+from streamcore.topology.memory import Allowance
 from streamcore.topology.vertex_set import VertexSet
-from streamcore.vertices import Vertex, sort_key
+from streamcore.vertices import Vertex
 
 _LEAST_BULK_LOAD = 1000  # events; fewer are quicker one by one
 _LEAST_SHRINK = 100_000  # edges; a graph that never had more keeps its few megabytes
@@ -266,15 +267,26 @@ class Engine:
 
     def top(self, limit: int) -> list[tuple[Vertex, int]]:
         """The vertices with the highest core numbers, equals by id."""
+        return self.capture_top(limit)()
+
+    def capture_top(self, limit: int) -> Callable[[], list[tuple[Vertex, int]]]:
+        """`top` in two steps. The second compares the ids, and needs no lock."""
         sizes = self._cores.hierarchy.forest.shell_sizes[self.max_core : 0 : -1]
         least = max(self.max_core - int(np.searchsorted(np.cumsum(sizes), limit)), 1)
         slots = np.flatnonzero(self._cores.level[: self._vertices.end] >= least)
         vertices, cores = self._vertices.at(slots), self._cores.level[slots]
-        if vertices.integers is not None:
-            best = np.lexsort((vertices.labels, -cores))[:limit]
-            vertices, cores = vertices[best], cores[best]
-        ranked = zip(vertices.tolist(), cores.tolist(), strict=True)
-        return nsmallest(limit, ranked, key=lambda entry: (-entry[1], sort_key(entry[0])))
+
+        def rank() -> list[tuple[Vertex, int]]:
+            best = best_rows(vertices, cores, limit)
+            return list(zip(vertices[best].tolist(), cores[best].tolist(), strict=True))
+
+        return rank
+
+    def require_memory(self, work: str, per_vertex: int, per_edge: int = 0, id_copies: int = 0) -> None:
+        """Raise `TooLargeError` unless these bytes are free. `id_copies` counts copies of all text ids."""
+        vertices, edges = self.vertex_count, self.edge_count
+        needed = per_vertex * vertices + per_edge * edges + id_copies * self.labels.name_bytes
+        Allowance().require(needed, work, f"{vertices:,} vertices and {edges:,} edges")
 
     def core_table(self) -> tuple[Vertices, Int32s]:
         slots = self._cores.live_cells()
@@ -308,31 +320,47 @@ class Engine:
     def edge_table(self) -> tuple[Vertices, Any]:
         """Vertices, and each edge as a row of two positions among them."""
         slots = self._cores.live_cells()
-        return self._positions(slots, self._cores.edges_among(slots, self.edge_count))
+        return self._vertices.at(slots), _positions(slots)[self._edges().reshape(-1, 2)]
 
-    def innermost_table(self) -> tuple[Vertices, Any]:
-        """`edge_table` of the vertices with the highest core number."""
-        highest = max(self.max_core, 1)
-        slots = np.flatnonzero(self._cores.level[: self._vertices.end] == highest).astype(np.uint32)
-        count = sum(part.edge_count for part in self.index("core").hierarchy(highest))
-        return self._positions(slots, self._cores.edges_among(slots, count))
+    def capture_edges(self, least_core: int = 1) -> Callable[[Run], tuple[Vertices, Any]]:
+        """`edge_table` of the vertices from a core number up, in two steps.
+
+        The first reads no edge. The second may run once, on any thread beside later batches.
+        """
+        end = self._vertices.end
+        is_wanted = self._cores.level[:end] >= least_core
+        starts, degrees, pool = self._cores.graph.lists(end)
+        degrees *= is_wanted
+        slots, most = np.flatnonzero(is_wanted), int(degrees.sum()) // 2
+        vertices, unread = self._vertices.at(slots), [EdgeCopy(starts, degrees, pool)]
+        self._edge_copies.append(weakref.ref(unread[0], self._edge_copies.remove))
+
+        def read(run: Run) -> tuple[Vertices, Any]:
+            position, edges, count = _positions(slots), np.empty((most, 2), np.int32), 0
+            for ends in unread.pop().pieces():  # popped, since batches look after a copy while it lives
+                pairs = ends.reshape(-1, 2)
+                if least_core > 1:
+                    pairs = pairs[is_wanted[pairs[:, 1]]]
+                edges[count : count + len(pairs)] = position.take(pairs)
+                count += len(pairs)
+                run.progress("copying edges", count, most)
+            return vertices, edges[:count]
+
+        return read
 
     def table(self, kind: str) -> tuple[Vertices, Any, Int32s]:
         """Vertices, each of the kind's cells as a row of positions among them, and its number."""
-        if (live := self._live.get(kind)) is None:
-            return self._static_index(kind).table()
+        return self.capture_table(kind)() if kind in self._live else self._static_index(kind).table()
+
+    def capture_table(self, kind: str) -> Callable[[], tuple[Vertices, Any, Int32s]]:
+        """`table` of a live kind in two steps. The second needs no lock."""
+        live, slots = self._live[kind], self._cores.live_cells()
         cells = live.live_cells()
-        return *self._positions(self._cores.live_cells(), live.ends_of(cells), live.cliques.r), live.numbers(
-            cells
-        )
+        vertices, ends, numbers = self._vertices.at(slots), live.ends_of(cells), live.numbers(cells)
+        return lambda: (vertices, _positions(slots)[ends].reshape(-1, live.cliques.r), numbers)
 
     def _edges(self) -> Any:
         return self._cores.edges_among(self._cores.live_cells(), self.edge_count)
-
-    def _positions(self, slots: Any, ends: Any, width: int = 2) -> tuple[Vertices, Any]:
-        position = np.zeros(self._vertices.end, np.int32)
-        position[slots] = np.arange(len(slots))
-        return self._vertices.at(slots), position[ends].reshape(-1, width)
 
     def index(self, kind: str) -> CommunityIndex:
         """Good until the next batch."""
@@ -358,3 +386,10 @@ class Engine:
         ends = self._cores.edges_among(with_edges, self.edge_count)
         for upkeep in self._live.values():
             upkeep.verify(ends)
+
+
+def _positions(slots: Any) -> Int32s:
+    """By slot, its position among `slots`."""
+    position = np.zeros(int(slots.max(initial=0)) + 1, np.int32)
+    position[slots] = np.arange(len(slots))
+    return position

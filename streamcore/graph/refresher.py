@@ -1,18 +1,37 @@
 """What is too costly to keep current with every batch: computed from a copy, and kept with its version."""
 
 import threading
-from collections.abc import Callable, Hashable
-from contextlib import AbstractContextManager
-from functools import lru_cache
-from typing import Any, Generic, NamedTuple, TypeVar
+import time
+import traceback
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
-from streamcore.kernels.peel.cliques.runs import Run
+from streamcore.errors import StreamcoreError
+from streamcore.topology.memory import Reservation, TooLargeError, reserving
+
+if TYPE_CHECKING:
+    from streamcore.kernels.peel.cliques.runs import Run
 
 Result = TypeVar("Result")
-Job = Callable[..., Callable[[Run], Result]]
-"""Takes the engine, under its lock, and any arguments. It copies what it needs and returns the rest of the work."""
+Job = Callable[..., Callable[["Run"], Result]]
+"""Takes the engine, under its lock, and any arguments. It asks for its memory, copies what it needs, and returns the
+rest of the work, which reports its progress often."""
+
+caller_has_gone: ContextVar[Callable[[], bool]] = ContextVar("caller_has_gone", default=lambda: False)
+"""Set by a caller of `Refresher.get` that may stop waiting. Any thread may call the value."""
 
 _MOST_KEPT = 16  # results, since each choice of arguments is one
+_LOOK_SECONDS = 0.05  # how often a caller that waits for another's run looks whether it is still wanted
+
+
+class Abandoned(StreamcoreError):
+    """Ends work that nobody waits for."""
+
+    def __init__(self) -> None:
+        super().__init__("the caller has gone")
 
 
 class Refreshed(NamedTuple, Generic[Result]):
@@ -20,27 +39,118 @@ class Refreshed(NamedTuple, Generic[Result]):
     value: Result
 
 
+@dataclass(eq=False)
+class _Caller:
+    version: int
+    has_gone: Callable[[], bool]
+
+
 class _Slot:
-    def __init__(self, *key: Hashable) -> None:
+    def __init__(self) -> None:
         self.turn = threading.Lock()
         self.newest: Refreshed[Any] | None = None
+        self.callers: list[_Caller] = []
+
+
+@dataclass(eq=False)
+class _Running:
+    name: str
+    version: int
+    progress: tuple[str, int, int]
+    memory: Reservation = field(default_factory=Reservation)
+    started: float = field(default_factory=time.monotonic)
+
+    def status(self) -> dict[str, Any]:
+        stage, done, total = self.progress
+        return {
+            "name": self.name,
+            "version": self.version,
+            "stage": stage,
+            "done": int(done),
+            "total": int(total),
+            "seconds": time.monotonic() - self.started,
+            "memory_bytes": int(self.memory.size),
+        }
 
 
 class Refresher:
-    """Runs a job once per version. Callers that arrive together share one run."""
+    """Runs a job once per version. Callers that arrive together share one run, which ends if they all go."""
 
-    def __init__(self, hold: Callable[[], AbstractContextManager[Any]], run: Run) -> None:
+    def __init__(self, hold: Callable[[], AbstractContextManager[Any]], run: "Run") -> None:
         """`hold` takes the engine's lock and gives the engine."""
         self._hold, self._run = hold, run
-        self._slots, self._finding = lru_cache(_MOST_KEPT)(_Slot), threading.Lock()
+        self._slots: dict[Hashable, _Slot] = {}  # the least recently used first
+        self._finding = threading.Lock()
+        self._running: list[_Running] = []
 
-    def get(self, version: int, job: Job[Result], *arguments: Hashable) -> Refreshed[Result]:
-        """The job's result as of `version` or later. If the job raises, the next caller runs it again."""
+    def get(
+        self, version: int, job: Job[Result], *arguments: Hashable, name: str = "job", keep: bool = True
+    ) -> Refreshed[Result]:
+        """The job's result as of `version` or later. If the job raises, the next caller runs it again.
+
+        `name` is for the status. Without `keep`, the result goes with its last caller.
+        """
+        key, caller = (job, *arguments), _Caller(version, caller_has_gone.get())
         with self._finding:
-            slot = self._slots(job, *arguments)
-        with slot.turn:
-            if slot.newest is None or slot.newest.version < version:
-                with self._hold() as engine:
-                    version, compute = engine.version, job(engine, *arguments)
-                slot.newest = Refreshed(version, compute(self._run))
-            return slot.newest
+            slot = self._slots[key] = self._slots.pop(key, _Slot())
+            slot.callers.append(caller)
+            self._forget(version)
+        try:
+            while not slot.turn.acquire(timeout=_LOOK_SECONDS):
+                if caller.has_gone():
+                    raise Abandoned
+            try:
+                if slot.newest is None or slot.newest.version < version:
+                    slot.newest = None  # its memory may be needed
+                    slot.newest = self._compute(slot, name, version, job, arguments)
+                return slot.newest
+            except (StreamcoreError, MemoryError) as error:
+                traceback.clear_frames(error.__traceback__)  # or the copies live as long as the error
+                if isinstance(error, MemoryError):
+                    raise TooLargeError(f"{name} ran out of memory. Use a larger machine.") from None
+                raise
+            finally:
+                slot.turn.release()
+        finally:
+            with self._finding:
+                slot.callers.remove(caller)
+                if not slot.callers and not (keep and slot.newest):
+                    del self._slots[key]
+
+    def status(self) -> list[dict[str, Any]]:
+        """The jobs under way, oldest first. Takes no lock."""
+        return [running.status() for running in self._running.copy()]
+
+    @contextmanager
+    def showing(self, name: str, version: int, stage: str) -> Iterator[_Running]:
+        """List some work in the status until the block ends."""
+        running = _Running(name, version, (stage, 0, 0))
+        self._running.append(running)
+        try:
+            yield running
+        finally:
+            self._running.remove(running)
+
+    def _compute(
+        self, slot: _Slot, name: str, version: int, job: Job[Result], arguments: tuple[Hashable, ...]
+    ) -> Refreshed[Result]:
+        def progress(stage: str, done: int, total: int) -> None:
+            running.progress = stage, done, total
+            self._run.progress(stage, done, total)
+            # A caller that needs a later version only waits for this run to be out of its way.
+            if all(caller.version > running.version or caller.has_gone() for caller in slot.callers.copy()):
+                raise Abandoned
+
+        with self.showing(name, version, "waiting for the graph") as running, reserving(running.memory):
+            with self._hold() as engine:
+                running.version = engine.version
+                progress("copying", 0, 0)
+                compute = job(engine, *arguments)
+            progress("computing", 0, 0)
+            return Refreshed(running.version, compute(self._run._replace(progress=progress)))
+
+    def _forget(self, version: int) -> None:
+        """Drop the results that the graph has left behind, and the least recently used of too many."""
+        for age, (key, slot) in enumerate(reversed([*self._slots.items()])):
+            if not slot.callers and (age >= _MOST_KEPT or not slot.newest or slot.newest.version < version):
+                del self._slots[key]

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from streamcore.errors import InputError
-from streamcore.events import INSERT, EventBatch
+from streamcore.events import EventBatch
 from streamcore.formats.files.base.reading import Chunk
 from streamcore.formats.networks import Network
 from streamcore.graph.engine import Engine
@@ -20,12 +20,16 @@ from streamcore.kinds.kind import Kind, Settings
 from streamcore.library import result_tables, sources
 from streamcore.library.result_network import result_network
 from streamcore.library.stream_graph import StreamGraph
+from streamcore.topology.id_columns import sorted_ids
 from streamcore.topology.input_graph import InputGraph
+from streamcore.topology.labels import Vertices
 from streamcore.topology.memory import Allowance, MemoryGuard
+from streamcore.topology.simple_graph import simplify
 
 Column = str | int | None
 
 _BYTES_PER_ROW, _BYTES_PER_VERTEX = 112, 256  # while reading, and while peeling
+_BYTES_PER_COPIED_EDGE = 48  # while a live graph's edges are sorted
 _log = logging.getLogger("streamcore")
 
 
@@ -71,21 +75,41 @@ def require_plain(kind: Kind, settings: Settings, holder: str, or_else: Input = 
 
 
 def prepare_table(
-    engine: Engine, kind: str, parameters: Sequence[tuple[str, Any]]
+    engine: Engine, kind: str, parameters: Sequence[tuple[str, Any]], coded: bool = False
 ) -> Callable[[Run], pa.Table]:
-    """A job for the refresher."""
-    vertices, edges = engine.edge_table()
+    """A job for the refresher. With `coded`, the columns of ids are dictionaries, which hold each id once."""
+    chosen = kind_named(kind)
+    settings = chosen.settings(dict(parameters))
+    per_edge = (
+        _BYTES_PER_COPIED_EDGE if chosen.cliques else chosen.bytes_per_edge
+    )  # a peel asks for its cliques
+    engine.require_memory(f"the kind {chosen.name}", _BYTES_PER_VERTEX, per_edge, id_copies=3)
+    read_edges = engine.capture_edges()
 
     def compute(run: Run) -> pa.Table:
-        u, v = (
-            vertices[ends].tolist() if vertices.integers is None else vertices.labels[ends]
-            for ends in edges.T
-        )
-        return decompose_events(
-            [EventBatch(u, v, np.full(len(u), INSERT, np.int8))], kind, dict(parameters), run=run
-        )
+        graph = _live_input(*read_edges(run), chosen.input(settings), coded, run)
+        result = _computed(graph, chosen, settings, run._replace(hierarchy=False), _log.info)
+        run.progress("making the table", 0, 1)
+        return _table(chosen, graph, result, False, None, None, run)
 
     return compute
+
+
+def _live_input(vertices: Vertices, edges: Any, needs: Input, coded: bool, run: Run) -> InputGraph:
+    """What `read_input` would make of these edges, without an id for each end."""
+    ids, order = sorted_ids(vertices, run)
+    extremes = vertices[np.append(order[:1], order[-1:])].tolist()
+    if all(isinstance(end, int) and -(2**63) <= end < 2**63 for end in extremes):
+        ids = ids.cast(pa.int64())
+    elif coded:
+        ids = pa.DictionaryArray.from_arrays(np.arange(len(ids), dtype=np.int32), ids)
+    rank = np.empty(len(order), np.uint32)
+    rank[order] = np.arange(len(order))
+    run.progress("sorting edges", 0, len(edges))
+    u, v, _ = simplify(rank[edges[:, 0]], rank[edges[:, 1]], len(ids))
+    run.progress("sorting edges", len(edges), len(edges))
+    weight = (u != 0).astype(float) if needs.weights else np.zeros(0)
+    return InputGraph(ids, u, v, weight, np.zeros(0, np.uint32))
 
 
 def decompose_events(
@@ -108,17 +132,30 @@ def decompose_events(
     chosen = kind_named(kind)
     settings = chosen.settings(parameters or {})
     _check_options(chosen, settings, hierarchy, top, min_k)
-    graph, result = _computed(batches, chosen, settings, run._replace(hierarchy=hierarchy), say)
+    graph = _read_within_memory(_chunks(batches), chosen, chosen.input(settings), hierarchy)
+    result = _computed(graph, chosen, settings, run._replace(hierarchy=hierarchy), say)
+    return _table(chosen, graph, result, hierarchy, top, min_k, run)
+
+
+def _table(
+    kind: Kind,
+    graph: InputGraph,
+    result: Any,
+    hierarchy: bool,
+    top: int | None,
+    min_k: float | None,
+    run: Run,
+) -> pa.Table:
     if isinstance(result, dict):
-        columns = result_tables.with_ids(chosen, graph, result)
+        columns = result_tables.with_ids(kind, graph, result)
     else:
         lowest = result_tables.lowest_level(result, top, min_k)
         if hierarchy:
             columns = result_tables.communities(result, lowest, run)
         elif min_k is not None:
-            columns = result_tables.edges(chosen, graph, result, lowest)
+            columns = result_tables.edges(kind, graph, result, lowest)
         else:
-            columns = result_tables.cells(chosen, graph, result, lowest)
+            columns = result_tables.cells(kind, graph, result, lowest)
     return pa.table(columns, metadata={"edges": str(len(graph.u) - 1)})
 
 
@@ -139,7 +176,9 @@ def decompose_network(
     if reason := chosen.unranked(settings):
         raise InputError(f"GraphML and GEXF need one number for each vertex, and in the kind {kind} {reason}")
     _check_options(chosen, settings, community is not None, top, min_k)
-    graph, result = _computed(batches, chosen, settings, run._replace(hierarchy=community is not None), say)
+    run = run._replace(hierarchy=community is not None)
+    graph = _read_within_memory(_chunks(batches), chosen, chosen.input(settings), run.hierarchy)
+    result = _computed(graph, chosen, settings, run, say)
     lowest, directed = (
         result_tables.lowest_level(result, top, min_k),
         chosen.input(settings).ends == "directed",
@@ -147,17 +186,10 @@ def decompose_network(
     return result_network(chosen, graph, result, lowest, community, directed)
 
 
-def _computed(
-    batches: Iterable[EventBatch | Chunk],
-    kind: Kind,
-    settings: Settings,
-    run: Run,
-    say: Callable[[str], None],
-) -> tuple[InputGraph, Any]:
-    graph = _read_within_memory(_chunks(batches), kind, kind.input(settings), run.hierarchy)
+def _computed(graph: InputGraph, kind: Kind, settings: Settings, run: Run, say: Callable[[str], None]) -> Any:
     if cost := kind.forecast(graph, settings):
         say(f"cost: the kind {kind.name} {cost}")
-    return graph, kind.compute(graph, run, **settings)
+    return kind.compute(graph, run, **settings)
 
 
 def _check_options(

@@ -12,6 +12,7 @@ from streamcore.kernels.peel.cliques.runs import Run
 from streamcore.kinds.kind import Kind
 from streamcore.kinds.results import WHOLE, Numbers, Rows
 from streamcore.topology.input_graph import InputGraph
+from streamcore.topology.memory import Allowance
 from streamcore.topology.simple_graph import distinct
 
 Columns = dict[str, Any]
@@ -65,17 +66,18 @@ def edges(kind: Kind, graph: InputGraph, result: Numbers, lowest: int) -> Column
 def with_ids(kind: Kind, graph: InputGraph, rows: Rows) -> Columns:
     """Put ids, and sides if the kind has them, in place of the graph's numbers for its vertices."""
     ids = graph.ids
-    if pa.types.is_string(ids.type) and len(next(iter(rows.values()))) * _longest(ids) >= 2**31:
-        ids = ids.cast(pa.large_string())
+    if pa.types.is_string(ids.type) or pa.types.is_large_string(ids.type):
+        lengths = pc.binary_length(ids).to_numpy()
+        named = [column for name, column in rows.items() if name in ID_COLUMNS]
+        sizes = [int(lengths.take(column - 1).sum()) + 12 * len(column) for column in named]
+        Allowance().require(sum(sizes), f"the kind {kind.name}", "the ids in its rows")
+        if max(sizes, default=0) >= 2**31:
+            ids = ids.cast(pa.large_string())
     columns = {name: ids.take(column - 1) if name in ID_COLUMNS else column for name, column in rows.items()}
     if "side" in kind.columns and "vertex" in rows:
         is_right = rows["vertex"] >= graph.first_right
         return {"side": pa.array(["left", "right"]).take(is_right.astype(np.int8)), **columns}
     return columns
-
-
-def _longest(texts: pa.Array) -> int:
-    return pc.max(pc.binary_length(texts)).as_py() or 0
 
 
 def community_nodes(result: Numbers, lowest: int) -> Any:

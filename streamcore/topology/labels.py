@@ -5,7 +5,7 @@ of its text. A clash takes the next free label. Labels break ties when communiti
 part of the storage format: with another, a log would replay to other ids.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from numbers import Integral
 from types import NoneType
 from typing import Any, Protocol, TypeGuard
@@ -84,6 +84,8 @@ class Vertices:
         """The ids in their canonical form."""
         if self._names is None:
             return self.labels.tolist()
+        if len(self) > _TEXTS_PER_CALL:
+            return [vertex for ids in self.pieces() for vertex in ids]
         hashed = self.labels < LEAST_INTEGER
         names = _ids_of(self._names, self.labels[hashed])
         if len(names) == len(self.labels):
@@ -91,6 +93,11 @@ class Vertices:
         ids = self.labels.astype(object)
         ids[hashed] = np.fromiter(names, object, len(names))
         return ids.tolist()
+
+    def pieces(self) -> Iterator[list[Vertex]]:
+        """`tolist` a little at a time, so that other threads get the interpreter in between."""
+        for first in range(0, len(self), _TEXTS_PER_CALL):
+            yield self[first : first + _TEXTS_PER_CALL].tolist()
 
     def sorted(self) -> list[Vertex]:
         """The ids in order: integers by value, then text."""
@@ -125,6 +132,11 @@ class Labels:
     def name_count(self) -> int:
         """How many hashed labels it remembers."""
         return 0 if self._table is None else self._table.end - 1
+
+    @property
+    def name_bytes(self) -> int:
+        """The size of their texts."""
+        return 0 if self._table is None else WORD * self._table.texts.live_words
 
     def vertices(self, labels: Int64s) -> Vertices:
         """The ids of labels that are in use."""

@@ -1,12 +1,14 @@
-"""Refuse a decomposition that cannot fit, before it takes the memory."""
+"""Refuse work that cannot fit, before it takes the memory."""
 
 import os
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass
 from pathlib import Path
+from threading import Lock
 
 from streamcore.errors import StreamcoreError
-from streamcore.kernels.peel.cliques.runs import CLIQUES
 
 # Peaks of resident memory, measured and rounded up.
 _BYTES_PER_ROW = 64
@@ -16,15 +18,41 @@ _HIERARCHY_BYTES_PER_CELL = 48
 
 _SMALLER = "Use a larger machine, or a part of the graph."
 _MOST_SLOTS = 2**32 - 2  # kernels index a cell's vertices with 32 bits
-_CGROUPS = {  # by controller, which version 2 leaves empty
-    "": ("memory.max", "memory.current", "inactive_file"),
-    "memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+_CGROUPS = {  # by controller, which version 2 leaves empty: the limit, the usage, and the prefix in memory.stat
+    "": ("memory.max", "memory.current", ""),
+    "memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
 }
+_FILE_CACHE = ("inactive_file", "active_file")  # the kernel drops both before it kills. tmpfs is in neither
 _PROCESS_LIMITS = {"Max address space": "VmSize:", "Max data size": "VmData:"}
 
 
 class TooLargeError(StreamcoreError):
-    """A decomposition that was refused for its size."""
+    """Work that was refused for its size."""
+
+
+@dataclass(eq=False)
+class Reservation:
+    """The most that one job has been allowed, and the most that it has seen free."""
+
+    size: int = 0
+    free: int = 0
+
+
+_reservations: set[Reservation] = set()
+_reserving = Lock()
+_own_reservation: ContextVar[Reservation | None] = ContextVar("reservation", default=None)
+
+
+@contextmanager
+def reserving(reservation: Reservation) -> Iterator[None]:
+    """Until the block ends, what an `Allowance` grants in it is not granted to another such block."""
+    token = _own_reservation.set(reservation)
+    try:
+        yield
+    finally:
+        _own_reservation.reset(token)
+        with _reserving:
+            _reservations.discard(reservation)
 
 
 class Allowance:
@@ -35,10 +63,21 @@ class Allowance:
 
     def require(self, needed: int, work: str, what: str, remedy: str = _SMALLER) -> None:
         """Raise `TooLargeError` unless `needed` bytes, in all, fit."""
-        if needed > self._available:
+        available = self._available
+        if needed <= available and (own := _own_reservation.get()):
+            with _reserving:
+                own.free, others = max(own.free, available), _reservations - {own}
+                # Counted from before the others took any, so that nothing is subtracted twice.
+                available = max(job.free for job in (own, *others)) - sum(job.size for job in others)
+                if needed <= available or needed <= own.size:
+                    own.size = max(own.size, needed)
+                    _reservations.add(own)
+                    return
+            remedy = "Other jobs have reserved the rest: ask again when they have ended."
+        if needed > available:
             raise TooLargeError(
                 f"{work} needs about {_spell(needed)} for {what}, "
-                f"and {_spell(self._available)} of memory is available. {remedy}"
+                f"and {_spell(max(available, 0))} of memory is available. {remedy}"
             )
 
 
@@ -55,6 +94,8 @@ class MemoryGuard:
 
     def reserve(self, size: int, count: int) -> None:
         """`count` cliques of `size` vertices are about to be stored."""
+        from streamcore.kernels.peel.cliques.runs import CLIQUES  # brings Numba
+
         what = f"{count:,} {CLIQUES[size]}"
         self._require(self.estimate(size, count), what)
         if count * size > _MOST_SLOTS:
@@ -92,14 +133,17 @@ def available_bytes(root: Path = Path("/"), mapped_per_used: int = 1) -> int:
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     with suppress(OSError, ValueError, KeyError):
         limits.append(1024 * _fields(root / "proc/meminfo")["MemAvailable:"])
-    for group, (limit, usage, reclaimable) in _control_groups(root):
-        with suppress(OSError, ValueError, KeyError):  # a limit of "max" is none
-            free = int((group / limit).read_text()) - int((group / usage).read_text())
-            limits.append(max(free, 0) + _fields(group / "memory.stat")[reclaimable])
-    for name, used in _PROCESS_LIMITS.items():
+    for group, (limit, usage, prefix) in _control_groups(root):
+        with suppress(OSError, ValueError):  # a limit of "max" is none
+            most, used = int((group / limit).read_text()), int((group / usage).read_text())
+            with suppress(OSError):
+                stat = _fields(group / "memory.stat")
+                used -= sum(stat.get(prefix + name, 0) for name in _FILE_CACHE)
+            limits.append(max(most - max(used, 0), 0))
+    for name, field in _PROCESS_LIMITS.items():
         with suppress(OSError, ValueError, KeyError, IndexError):  # and so is "unlimited"
             most = int((root / "proc/self/limits").read_text().partition(name)[2].split()[0])
-            limits.append(max(most - 1024 * _fields(root / "proc/self/status")[used], 0) // mapped_per_used)
+            limits.append(max(most - 1024 * _fields(root / "proc/self/status")[field], 0) // mapped_per_used)
     return min(limits)
 
 

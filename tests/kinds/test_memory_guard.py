@@ -64,6 +64,24 @@ def test_more_cliques_than_kernels_can_index(monkeypatch):
             },
             107,
         ),
+        ({"memory.max": 900, "memory.current": 500}, 400),
+        ({"memory.max": 900, "memory.current": 950, "memory.stat": "inactive_file 20"}, 0),
+        (
+            {
+                "memory.max": 900,
+                "memory.current": 900,
+                "memory.stat": "anon 100\nfile 800\nshmem 200\ninactive_file 50\nactive_file 550",
+            },
+            600,
+        ),
+        (
+            {
+                "memory/memory.limit_in_bytes": 900,
+                "memory/memory.usage_in_bytes": 900,
+                "memory/memory.stat": "active_file 1\ntotal_shmem 200\ntotal_inactive_file 7\ntotal_active_file 500",
+            },
+            507,
+        ),
     ],
 )
 def test_a_container_limit_counts(tmp_path, cgroup, available):

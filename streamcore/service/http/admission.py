@@ -1,20 +1,24 @@
 """Bounds the queries that may wait for the graph, so that they hold up neither each other nor anything else.
 
 Each route and kind has a lane of a few threads. Further queries wait without one, and are turned away after a
-while. Equal queries share one answer, unless it could be older than the graph was when they came.
+while. Equal queries share one answer, unless it could be older than the graph was when they came. A query whose
+clients have all gone leaves its lane, and its job is stopped.
 """
 
 import asyncio
 import logging
 import re
 from collections import defaultdict
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Coroutine
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from streamcore.community import KINDS
+from streamcore.graph.refresher import Abandoned, caller_has_gone
 from streamcore.service.answers import Refusal
 
 logger = logging.getLogger(__name__)
@@ -39,11 +43,48 @@ class _Lane:
     waiting: int = 0
 
 
-@dataclass
-class _SharedAnswer:
-    messages: "asyncio.Future[list[Message]]"
-    begun_at: int | None = None
-    """The graph's version when work on it began."""
+class _Work:
+    """Makes one answer, in a task of its own, for as long as a client waits for it."""
+
+    def __init__(self, make: Callable[["_Work"], Coroutine[Any, Any, None]]) -> None:
+        self.begun_at: int | None = None
+        """The graph's version when it got a thread."""
+        self.messages: list[Message] = []
+        self.abandoned = asyncio.Event()
+        self.task = asyncio.create_task(make(self))
+        self._clients = 0
+
+    async def wait(self, receive: Receive) -> None:
+        """Wait for one client. Raises `Abandoned` if that goes first."""
+        self._clients += 1
+        leaving = asyncio.create_task(_until_disconnect(receive))
+        try:
+            await asyncio.wait([self.task, leaving], return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            leaving.cancel()
+            self._clients -= 1
+            if not self._clients and not self.task.done():
+                self.abandoned.set()
+                if self.begun_at is None:  # a thread cannot be cancelled, and keeps its place until it ends
+                    self.task.cancel()
+        if self.abandoned.is_set():
+            await asyncio.wait([self.task])
+        if not self.task.done() or self.task.cancelled():
+            raise Abandoned
+        self.task.result()
+
+    async def receive(self) -> Message:
+        """In place of the clients' own. No query has a body."""
+        await self.abandoned.wait()
+        return {"type": "http.disconnect"}
+
+    async def keep(self, message: Message) -> None:
+        self.messages.append(message)
+
+
+async def _until_disconnect(receive: Receive) -> None:
+    while (await receive())["type"] != "http.disconnect":
+        pass
 
 
 class Admission:
@@ -52,16 +93,19 @@ class Admission:
     def __init__(self, app: ASGIApp, version: Callable[[], int]) -> None:
         self._app, self._version = app, version
         self._lanes: defaultdict[tuple[str, bytes | None], _Lane] = defaultdict(_Lane)
-        self._answers: dict[tuple[str, bytes], _SharedAnswer] = {}
+        self._answers: dict[tuple[str, bytes], list[_Work]] = {}  # by question, oldest first
 
     async def query(self, scope: Scope, receive: Receive, send: Send) -> None:
         key = scope["path"], scope["query_string"]
-        earlier = self._answers.get(key)
-        if earlier is None or earlier.begun_at not in (None, self._version()):
-            messages = await self._answer(key, earlier, scope, receive)
+        works = self._answers.setdefault(key, [])
+        if works and not works[-1].abandoned.is_set() and works[-1].begun_at in (None, self._version()):
+            work = works[-1]
         else:
-            messages = await asyncio.shield(earlier.messages)
-        for message in messages:
+            work = _Work(partial(self._answer, scope, [earlier.task for earlier in works]))
+            works.append(work)
+            work.task.add_done_callback(lambda task: self._forget(key, task))
+        await work.wait(receive)
+        for message in work.messages:
             await send(dict(message))
 
     async def download(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -74,37 +118,25 @@ class Admission:
             except TimeoutError:
                 raise _ReaderStuck from None
 
-        async with self._turn(scope):
-            try:
-                await self._app(scope, receive, send_in_time)
-            except* _ReaderStuck:
-                logger.warning(
-                    "Ended a download of %s, because its reader had stopped reading", scope["path"]
-                )
-
-    async def _answer(
-        self, key: tuple[str, bytes], earlier: _SharedAnswer | None, scope: Scope, receive: Receive
-    ) -> list[Message]:
-        answer = self._answers[key] = _SharedAnswer(asyncio.get_running_loop().create_future())
-        messages: list[Message] = []
-
-        async def keep(message: Message) -> None:
-            messages.append(message)
-
         try:
-            if earlier is not None:  # so that one question never takes more than one thread
-                await asyncio.wait([earlier.messages])
-            async with self._turn(scope):
-                answer.begun_at = self._version()
-                await self._app(scope, receive, keep)
-            answer.messages.set_result(messages)
-        except Exception as error:
-            answer.messages.set_exception(error)
-        finally:
-            answer.messages.cancel()
-            if self._answers.get(key) is answer:
-                del self._answers[key]
-        return answer.messages.result()
+            await _Work(partial(self._serve, scope, send_in_time)).wait(receive)
+        except* _ReaderStuck:
+            logger.warning("Ended a download of %s, because its reader had stopped reading", scope["path"])
+
+    async def _answer(self, scope: Scope, earlier: list[asyncio.Task[None]], work: _Work) -> None:
+        if earlier:  # so that one question never takes more than one thread
+            await asyncio.wait(earlier)
+        await self._serve(scope, work.keep, work)
+
+    async def _serve(self, scope: Scope, send: Send, work: _Work) -> None:
+        async with self._turn(scope):
+            work.begun_at = self._version()
+            caller_has_gone.set(work.abandoned.is_set)  # the route's thread inherits this task's context
+            await self._app(scope, work.receive, send)
+
+    def _forget(self, key: tuple[str, bytes], task: asyncio.Task[None]) -> None:
+        if works := [work for work in self._answers.pop(key) if work.task is not task]:
+            self._answers[key] = works
 
     @asynccontextmanager
     async def _turn(self, scope: Scope) -> AsyncIterator[None]:

@@ -18,14 +18,18 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from streamcore import __version__
 from streamcore.errors import InputError
+from streamcore.graph.refresher import Abandoned
 from streamcore.service.answers import Refusal, error_answer, json_answer
 from streamcore.service.http import schemas
 from streamcore.service.http.access import Access
 from streamcore.service.http.admission import Admission
 from streamcore.service.metrics import Metrics, Status
+from streamcore.topology.memory import TooLargeError
 
 _STARTING = "the daemon is starting: it is restoring its state or compiling its kernels. Wait for /-/ready"
 _NO_SNIFFING = (b"x-content-type-options", b"nosniff")
+_EXPECTED = (Refusal, InputError, Abandoned, TooLargeError, RequestValidationError, HTTPException)
+_CLIENT_GONE = 499  # as proxies log it. Only the metrics see it, and not as a failure of the daemon
 
 
 class Gate:
@@ -76,8 +80,9 @@ class Gate:
                 # Admission bounds the queries' threads. A full pool would hold up metrics and writes.
                 current_default_thread_limiter().total_tokens = math.inf
             await (query or self._app)(scope, receive, send_timed)
-        except Refusal as refusal:
-            await error_answer(refusal.status, str(refusal))(scope, receive, send_timed)
+        except (Refusal, Abandoned) as error:
+            answer = await _explain(Request(scope), error)
+            await answer(scope, receive, send_timed)
 
     def _check_parameters(self, scope: Scope) -> None:
         """The framework would pass over a misspelt filter, and answer another question than was asked."""
@@ -105,9 +110,7 @@ def _create_app(routers: Sequence[APIRouter]) -> FastAPI:
         redirect_slashes=False,
         responses=schemas.ERRORS,
         generate_unique_id_function=lambda route: route.name,
-        exception_handlers=dict.fromkeys(
-            (Refusal, InputError, RequestValidationError, HTTPException, Exception), _explain
-        ),
+        exception_handlers=dict.fromkeys((*_EXPECTED, Exception), _explain),
     )
     for router in routers:
         app.include_router(router)
@@ -168,6 +171,10 @@ async def _explain(request: Request, error: Exception) -> Response:
         return error_answer(error.status, str(error))
     if isinstance(error, InputError):
         return error_answer(400, str(error))
+    if isinstance(error, Abandoned):
+        return error_answer(_CLIENT_GONE, str(error))
+    if isinstance(error, TooLargeError):
+        return error_answer(507, str(error))
     if isinstance(error, RequestValidationError):
         problem = error.errors()[0]
         name = problem["loc"][1]

@@ -4,14 +4,15 @@ import io
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from starlette.responses import Response, StreamingResponse
+from starlette.responses import StreamingResponse
+from starlette.types import Receive, Scope, Send
 
-from streamcore.formats.networks import Network
+from streamcore.graph.refresher import Refresher
 
 CHUNK_ROWS = 4096
 """Few enough that making a chunk does not keep the interpreter from other threads."""
 
-_CHUNK_BYTES = 1 << 20
+_PARQUET_ROWS = 1 << 17  # in a row group
 _MEDIA_TYPES = {
     "csv": "text/csv",
     "jsonl": "application/x-ndjson",
@@ -24,47 +25,54 @@ DOWNLOAD: dict[str, Any] = {
     "response_class": StreamingResponse,
     "responses": {200: {"content": {media_type: {} for media_type in _MEDIA_TYPES.values()}}},
 }
-"""The options of a route that answers with `download`."""
+"""The options of a route that answers with a `Download`."""
 
 
-def download(
-    name: str, version: int, format: str, header: Sequence[str], chunks: Iterator[list[Any]]
-) -> Response:
-    """Each chunk is a list of columns."""
-    return _answer(name, version, format, _encoded(format, header, chunks))
+class Download(StreamingResponse):
+    """It is among the status's jobs while it is encoded and sent."""
+
+    def __init__(
+        self, refresher: Refresher, name: str, version: int, format: str, body: Iterator[bytes]
+    ) -> None:
+        headers = {
+            "Streamcore-Version": str(version),
+            "Content-Disposition": f'attachment; filename="{name}-{version}.{format}"',
+        }
+        super().__init__(body, headers=headers, media_type=_MEDIA_TYPES[format])
+        self._shown = refresher.showing(f"download {name}.{format}", version, "sending")
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        with self._shown:
+            await super().__call__(scope, receive, send)
 
 
-def download_table(name: str, version: int, format: str, table: Any) -> Response:
+def encoded_table(format: str, table: Any) -> Iterator[bytes]:
     """An Arrow table, which may also be sent as Parquet."""
     if format == "parquet":
-        return _answer(name, version, format, _parquet(table))
-    chunks = (batch.columns for batch in table.to_batches(CHUNK_ROWS))
-    return download(name, version, format, table.column_names, chunks)
+        return _parquet(table)
+    chunks = ([*map(_decoded, batch.columns)] for batch in table.to_batches(CHUNK_ROWS))
+    return encoded_rows(format, table.column_names, chunks)
 
 
-def download_network(name: str, version: int, format: str, network: Network) -> Response:
-    """A graph as GraphML or GEXF."""
-    return _answer(name, version, format, network.encoded(format))
-
-
-def _answer(name: str, version: int, format: str, body: Iterator[bytes]) -> Response:
-    headers = {
-        "Streamcore-Version": str(version),
-        "Content-Disposition": f'attachment; filename="{name}-{version}.{format}"',
-    }
-    return StreamingResponse(body, headers=headers, media_type=_MEDIA_TYPES[format])
+def _decoded(column: Any) -> Any:
+    return column.dictionary_decode() if hasattr(column, "dictionary") else column
 
 
 def _parquet(table: Any) -> Iterator[bytes]:
     import pyarrow.parquet
 
     file = io.BytesIO()
-    pyarrow.parquet.write_table(table, file)
-    file.seek(0)
-    yield from iter(lambda: file.read(_CHUNK_BYTES), b"")
+    with pyarrow.parquet.ParquetWriter(file, table.schema) as writer:  # it counts its position itself
+        for batch in table.to_batches(_PARQUET_ROWS):
+            writer.write(batch)
+            yield file.getvalue()
+            file.seek(0)
+            file.truncate()
+    yield file.getvalue()
 
 
-def _encoded(format: str, header: Sequence[str], chunks: Iterator[list[Any]]) -> Iterator[bytes]:
+def encoded_rows(format: str, header: Sequence[str], chunks: Iterator[list[Any]]) -> Iterator[bytes]:
+    """Each chunk is a list of columns."""
     from streamcore.formats.output import (  # brings pyarrow, which a start should not wait for
         csv_rows,
         json_lines,

@@ -111,6 +111,15 @@ class SourceStatus(BaseModel):
     problem: str | None
 
 
+class Job(Versioned):
+    name: str
+    stage: str
+    done: int
+    total: int = Field(description="The items of this stage; 0 if they are not counted.")
+    seconds: float
+    memory_bytes: int = Field(description="What it has reserved.")
+
+
 class Status(Versioned):
     vertices: int
     edges: int
@@ -121,6 +130,7 @@ class Status(Versioned):
     kinds: list[KindName]
     intake_problem: str | None
     sources: dict[str, SourceStatus]
+    jobs: list[Job]
 
 
 class Probe(BaseModel):
@@ -131,7 +141,7 @@ ERRORS: dict[int | str, dict[str, Any]] = {
     "4XX": {"model": Error, "description": "Refused; nothing has changed."},
     "5XX": {
         "model": Error,
-        "description": "Starting, stopping or too busy (503), or no room for the events (507).",
+        "description": "Starting, stopping or too busy (503), or no room for the events or the query (507).",
     },
 }
 

@@ -74,7 +74,7 @@ class Background(Generic[Result]):
 
     def refresh(self) -> None:
         if self._graph_version > self._version:
-            self.newest = self._refresher.get(self._graph_version, self._capture)
+            self.newest = self._refresher.get(self._graph_version, self._capture, name=self.name)
             self._problem = None
             self._tried.set()
             for listener in self.listeners:

@@ -9,6 +9,7 @@ import numpy as np
 from streamcore.events import EventBatch
 from streamcore.service.answers import Refusal
 from streamcore.sizes import spell_size
+from streamcore.topology import memory
 
 if TYPE_CHECKING:
     from streamcore.graph.event_graph import EventGraph
@@ -42,8 +43,6 @@ class Headroom:
 
     def reserve(self, live: "EventGraph", batch: EventBatch) -> None:
         """A batch that only deletes is always let in."""
-        from streamcore.topology import memory  # brings Numba, which a start should not wait for
-
         inserts = int(np.count_nonzero(batch.inserts))
         if not inserts:
             return

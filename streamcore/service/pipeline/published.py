@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from streamcore.community import KindName
 from streamcore.errors import InputError
+from streamcore.graph.refresher import Refresher
 from streamcore.plugins import Snapshot
 from streamcore.service.answers import Refusal
 from streamcore.service.pipeline.background import Background, Stopped
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
     from streamcore.graph.changes import Changes
     from streamcore.graph.engine import Engine
     from streamcore.graph.event_graph import EventGraph
-    from streamcore.graph.refresher import Refresher
     from streamcore.service.pipeline.rings import LiveRings
 
 _QUICK_VERTICES = 100
@@ -47,7 +47,7 @@ class PublishedGraph:
     """A batch is applied under the lock, so whoever holds it sees one whole version."""
 
     live: "EventGraph"
-    refresher: "Refresher"
+    refresher: Refresher
 
     def __init__(self, kinds: tuple[KindName, ...]) -> None:
         self.kinds = kinds
@@ -60,7 +60,6 @@ class PublishedGraph:
         self._damaged = self._stopping = False
 
     def open(self, live: "EventGraph", archive: Archive | None = None) -> None:
-        from streamcore.graph.refresher import Refresher
         from streamcore.kernels.peel.cliques.runs import Run
 
         self.live, self._archive = live, archive
@@ -73,10 +72,11 @@ class PublishedGraph:
         )
 
     def status(self) -> dict[str, Any]:
-        """The graph's time, and the parts of /v1/status on rings, alerts and history. Takes no lock."""
+        """The graph's time, and the parts of /v1/status on jobs, rings, alerts and history. Takes no lock."""
         rings = self.rings
         return {
             "time": self.summary.time,
+            "jobs": self.refresher.status() if hasattr(self, "refresher") else [],
             "rings": rings.status() if rings else None,
             "alerts": rings.alerter.status() if rings and rings.alerter else None,
             "history": self.history.status() if self.history else None,

@@ -12,10 +12,14 @@ from streamcore.service.http import schemas
 from streamcore.service.http.inputs import page_size, query_vertices
 from streamcore.service.http.pages import PAGE_ROWS, Answer, Pages, page_answer
 from streamcore.service.pipeline.published import PublishedGraph
+from streamcore.topology.memory import Allowance
 from streamcore.vertices import spell
 
 if TYPE_CHECKING:
     from streamcore.communities.index import CommunityIndex
+
+_BYTES_PER_MEMBER = 64  # a vertex or an edge, at the peak of copying them
+_FEW_MEMBERS = 10_000  # for which asking the system would cost more than the copy
 
 
 def create_router(graph: PublishedGraph, limits: Limits, pages: Pages) -> APIRouter:
@@ -78,7 +82,10 @@ def create_router(graph: PublishedGraph, limits: Limits, pages: Pages) -> APIRou
         query = ("members", kind, id, what)
         with graph.index(kind) as index:
             if (answer := pages.find(query, index.version)) is None:
-                _existing(index, id)
+                found = _existing(index, id)
+                count = found.vertex_count if (kind, what) == ("core", "vertices") else found.edge_count
+                if count > _FEW_MEMBERS:
+                    Allowance().require(count * _BYTES_PER_MEMBER, f"community {id}", f"a copy of its {what}")
                 columns = (index.members(id),) if what == "vertices" else index.member_edges(id)
                 answer = Answer(query, index.version, len(columns[0]), lambda at: _member_rows(columns, at))
         return page_answer("members", pages.page(answer, 0, size))

@@ -18,8 +18,8 @@ from streamcore.kinds import NAMES, kind_named
 from streamcore.service.answers import json_answer
 from streamcore.service.http import past, schemas
 from streamcore.service.http.admission import LANE_THREADS
-from streamcore.service.http.downloads import CHUNK_ROWS, DOWNLOAD, download, download_network, download_table
-from streamcore.service.http.features import prepare_features
+from streamcore.service.http.downloads import CHUNK_ROWS, DOWNLOAD, Download, encoded_rows, encoded_table
+from streamcore.service.http.exports import prepare_features, prepare_network, prepare_numbers
 from streamcore.service.http.inputs import (
     check_vertices,
     page_size,
@@ -82,8 +82,9 @@ def create_router(graph: PublishedGraph, limits: Limits) -> APIRouter:
         """The vertices with the highest core numbers; 10 unless `limit` says otherwise."""
         count = page_size(limit, 10, limits)
         with graph.hold() as engine:
-            version, ranked = engine.version, engine.top(count)
-        return json_answer({"version": version, "top": [{"vertex": spell(v), "core": k} for v, k in ranked]})
+            version, rank = engine.version, engine.capture_top(count)
+        rows = [{"vertex": spell(vertex), "core": core} for vertex, core in rank()]
+        return json_answer({"version": version, "top": rows})
 
     @router.get("/v1/export", **DOWNLOAD)
     def export(
@@ -92,25 +93,23 @@ def create_router(graph: PublishedGraph, limits: Limits) -> APIRouter:
         what: Literal["numbers", "features"] = "numbers",
     ) -> Response:
         """Every `vertex,core` or `u,v,truss` of one version (see `Streamcore-Version`), or the feature table."""
-        if format in NETWORK_FORMATS:
-            from streamcore.analysis.networks import whole_network  # brings Numba
-
-            if what == "features":
-                raise InputError(f"{format} holds the graph with its numbers: leave what out")
-            graph.require(kind)
-            with graph.hold() as engine:
-                return download_network(kind, engine.version, format, whole_network(engine, kind == "truss"))
+        refresher, version = graph.refresher, graph.summary.version
         if what == "features":
+            if format in NETWORK_FORMATS:
+                raise InputError(f"{format} holds the graph with its numbers: leave what out")
             if kind != "core":
                 raise InputError("features have a row for each vertex: leave kind out")
-            version, features = graph.refresher.get(graph.summary.version, prepare_features, graph)
-            return download_table(what, version, format, features)
+            version, features = refresher.get(version, prepare_features, graph, name=what)
+            return Download(refresher, what, version, format, encoded_table(format, features))
         if format == "parquet":
             raise InputError("format=parquet needs what=features: numbers come as csv or jsonl")
         graph.require(kind)
-        with graph.hold() as engine:
-            version, table = engine.version, engine.table(kind)
-        return download(kind, version, format, kind_named(kind).columns, _column_chunks(*table))
+        if format in NETWORK_FORMATS:
+            version, network = refresher.get(version, prepare_network, kind, name="export", keep=False)
+            return Download(refresher, kind, version, format, network.encoded(format))
+        version, table = refresher.get(version, prepare_numbers, kind, name="export", keep=False)
+        rows = encoded_rows(format, kind_named(kind).columns, _column_chunks(*table))
+        return Download(refresher, kind, version, format, rows)
 
     @router.get("/v1/decompose", openapi_extra={schemas.ANY_PARAMETERS: True}, **DOWNLOAD)
     def decompose(
@@ -127,8 +126,11 @@ def create_router(graph: PublishedGraph, limits: Limits) -> APIRouter:
         }
         require_plain(chosen, chosen.settings(given), "the daemon")
         parameters = tuple(sorted(given.items()))
-        version, table = graph.refresher.get(graph.summary.version, prepare_table, chosen.name, parameters)
-        return download_table(chosen.name, version, format, table)
+        name = " ".join(["decompose", chosen.name, *map("=".join, parameters)])
+        version, table = graph.refresher.get(
+            graph.summary.version, prepare_table, chosen.name, parameters, True, name=name
+        )
+        return Download(graph.refresher, chosen.name, version, format, encoded_table(format, table))
 
     return router
 
