@@ -11,6 +11,7 @@ import numpy as np
 from streamcore.config import Config
 from streamcore.events import EventBatch
 from streamcore.formats.messages.decoder import MessageDecoder
+from streamcore.formats.values import Decoded
 from streamcore.graph.time_checks import future_limit, unusable_times
 from streamcore.plugins import Checkpoint, Delivery, Reject
 
@@ -18,6 +19,7 @@ from .clients import Link
 from .clients.contract import NO_EPOCH, NO_RECORDS, BrokerTrouble, Offsets, Records, TopicMissing
 from .clients.topic_view import TopicView
 from .dead_letters import DeadLetters
+from .early import EarlyMessages
 from .group_report import GroupReport
 from .positions import Position, Positions, cut_back, locate, to_checkpoint, was_replaced
 from .stalls import StallWatch
@@ -53,6 +55,9 @@ class TopicReader:
         self._stalls = StallWatch()
         dead = config.kafka.dead_letter_topic
         self._dead_letters = DeadLetters(self._link, dead, self._name) if dead else None
+        window = config.window
+        self._max_future = None if window.length is None else future_limit(window.length, window.max_future)
+        self._early = EarlyMessages(self._max_future) if self._max_future and window.wait_for_clock else None
         self._checkpoint = checkpoint and {key: part for key, part in checkpoint.items() if key != "decoder"}
         if checkpoint and checkpoint["topic"] == self._name:
             self._decoder.recall(checkpoint.get("decoder", {}))
@@ -72,7 +77,7 @@ class TopicReader:
             self._survey()
             self._group.report(committed)
         delivery = self._next_delivery(max_events, timeout) if max_events else None
-        return Progress(delivery, self._ends, self._problem)
+        return Progress(delivery, self._ends, self._problem or (self._early.problem if self._early else None))
 
     def close(self) -> None:
         """Drop the connections."""
@@ -106,7 +111,12 @@ class TopicReader:
 
     def _next_delivery(self, max_events: int, timeout: float) -> Delivery | None:
         assert self._view is not None
-        records = self._take(max_events, timeout)
+        waiting = self._early.event_count if self._early else 0
+        if waiting < max_events:
+            records = self._take(max_events, timeout)
+        else:
+            records = NO_RECORDS
+            time.sleep(timeout)
         if not self._follows_on(records):
             self._assigned, self._surveyed = None, -np.inf
             return None
@@ -117,21 +127,28 @@ class TopicReader:
                 if offset > positions[p].offset:
                     positions[p] = positions[p]._replace(offset=offset)
         checkpoint = to_checkpoint(self._view.topic, positions)
-        if checkpoint == self._checkpoint:
+        if checkpoint == self._checkpoint and not waiting:
             return None
         unconfirmed = time.monotonic() - self._identified > IDENTITY_SECONDS
         if unconfirmed and was_replaced(checkpoint, self._describe(grace=0).topic):
             # The client is past these records, so only a new reader can drop them safely.
             raise BrokerTrouble(f"topic {self._name!r} seems to have been replaced")
-        events, rejects, filtered = self._decode(records)
-        if rejects and self._dead_letters:
-            # Before the position moves: a crash may repeat a letter, but never lose one.
-            self._dead_letters.send(records, rejects)
+        decoded = self._decode(records)
         self._positions, self._checkpoint = positions, checkpoint
+        if self._early is not None:
+            if (released := self._early.release(records, decoded)) is None:
+                return None
+            records, decoded = released
+        events, rejects = self._with_usable_times(decoded)
+        if rejects and self._dead_letters:
+            # Before the position is delivered: a crash may repeat a letter, but never lose one.
+            self._dead_letters.send(records, rejects)
         place = f"topic {self._name} partition {{}} offset {{}}".format
         named = [Reject(place(records.partitions[row], records.offsets[row]), why) for row, why in rejects]
         memory = self._decoder.memory(self._view.topic.partitions)
-        return Delivery(events, checkpoint | ({"decoder": memory} if memory else {}), named, filtered)
+        return Delivery(
+            events, checkpoint | ({"decoder": memory} if memory else {}), named, len(decoded.filtered)
+        )
 
     def _follows_on(self, records: Records) -> bool:
         """Whether the records continue the log that was read. That is in doubt only where the epoch changes."""
@@ -162,28 +179,29 @@ class TopicReader:
             records, self._undecoded = records.split(max(1, bisect_right(sizes, budget)))
         return records
 
-    def _decode(self, records: Records) -> tuple[EventBatch, list[tuple[int, str]], int]:
-        """The events, the rejected messages, and the number of filtered records."""
+    def _decode(self, records: Records) -> Decoded:
         if not records:
-            return EventBatch.empty(), [], 0
-        window = self._config.window
-        times = records.timestamps if window.length is not None else None
+            return Decoded(EventBatch.empty(), np.empty(0, np.intp))
+        times = None if self._max_future is None else records.timestamps
         try:
             decoded = self._decoder.decode(
                 records.values, records.keys, times, records.headers, records.partitions
             )
         except ConnectionError as error:
             raise BrokerTrouble(str(error)) from None
-        events, rejects = decoded.events, list(decoded.rejects)
-        self._bytes_per_event = max(8.0, _size(records) / max(len(events), len(records.values)))
-        if window.length is not None:
-            # The graph would refuse these too, but could not name their message or dead-letter it.
-            max_future = future_limit(window.length, window.max_future)
-            if bad := unusable_times(events, max_future, allow_undated=window.wall_clock):
-                reasons = {int(decoded.origins[row]): reason for row, reason in reversed(bad)}
-                events = events.take(np.flatnonzero(~np.isin(decoded.origins, list(reasons))))
-                rejects = sorted([*rejects, *reasons.items()])
-        return events, rejects, len(decoded.filtered)
+        self._bytes_per_event = max(8.0, _size(records) / max(len(decoded.events), len(records.values)))
+        return decoded
+
+    def _with_usable_times(self, decoded: Decoded) -> tuple[EventBatch, list[tuple[int, str]]]:
+        """The events and the rejected messages. The graph would refuse the same, but could not name a message."""
+        events, undated = decoded.events, self._config.window.wall_clock
+        if self._max_future is None or not (
+            bad := unusable_times(events, self._max_future, allow_undated=undated)
+        ):
+            return events, decoded.rejects
+        reasons = {int(decoded.origins[row]): reason for row, reason in reversed(bad)}
+        events = events.take(np.flatnonzero(~np.isin(decoded.origins, list(reasons))))
+        return events, sorted([*decoded.rejects, *reasons.items()])
 
 
 def _positions_after(records: Records) -> Positions:

@@ -1,5 +1,6 @@
 """The source on Apache Kafka, with each client."""
 
+import json
 import os
 import time
 from contextlib import suppress
@@ -219,6 +220,33 @@ def test_a_window_takes_the_record_time_and_dead_letters_unusable_times(cluster,
     assert (early["streamcore.offset"], timeless["streamcore.offset"]) == (b"1", b"3")
     assert b"max_future" in early["streamcore.reason"]
     assert b"needs a time" in timeless["streamcore.reason"]
+
+
+def test_messages_ahead_of_the_clock_wait_for_it_until_a_sound_one_shows_them_to_be_strays(
+    cluster, topic, config
+):
+    def send(edge, lead, partition=0):
+        cluster.send(topic, [edge], partition, timestamp=int(1000 * (time.time() + lead)))
+
+    def waits():
+        return "ahead of this machine's clock" in (reading.status.problem or "")
+
+    cluster.create(topic, 2)
+    window = {"window.length": "7d", "window.max_future": "1s"}
+    with Reading(config(sections=window, dead_letter_topic=f"{topic}-dead")) as reading:
+        reading.catch_up()
+        send((0, 1), 3)
+        reading.until_edges(1)  # the clock has reached it
+        send((8, 9), 3000)
+        reading.until(waits)
+        send((1, 2), -3000, partition=1)
+        reading.until(lambda: reading.status.lag == 2)
+        assert waits() and (reading.edges, reading.rejects) == (path(0, 1), [])
+        send((2, 3), 0)
+        reading.until_edges(3)
+        assert not waits() and sorted(reading.edges) == path(0, 3)
+    (letter,) = cluster.read(f"{topic}-dead")
+    assert json.loads(letter.value()) == {"u": 8, "v": 9} and len(reading.rejects) == 1
 
 
 def test_packed_messages_make_bounded_deliveries_and_a_stuck_daemon_shows_its_lag(cluster, topic, config):
