@@ -41,7 +41,9 @@ class MessageDecoder:
         self._has_settings = config is not None
         config, limits = config or MessageConfig(), limits or Limits()
         self._max_depth = limits.json_depth
-        self._unframer = Unframer(config.registry)
+        conditions = [*config.where, *(condition for rule in config.rules for condition in rule.where)]
+        paths = [config.ts, config.op, config.id, *(end for rule in config.rules for end in (rule.u, rule.v))]
+        self._unframer = Unframer(config.registry, [*filter(None, paths), *(c.path for c in conditions)])
         self._produced = ProducedEvents(limits)
         self._mapped = config.mapped
         self.unmatched = Unmatched(config)

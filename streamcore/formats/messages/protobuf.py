@@ -1,11 +1,12 @@
 """Protobuf payloads as JSON data. Needs the protobuf extra."""
 
 import io
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from decimal import Decimal
 from functools import cache
+from itertools import pairwise
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -18,9 +19,17 @@ _MAX_DIGITS = 300
 """Within what a float can hold. A few bytes can spell a number of a billion digits."""
 
 
-def reader(text: str, references: dict[str, str]) -> Callable[[bytes], Any]:
-    """The function that reads payloads of this schema, which is a descriptor in base64 or .proto text."""
-    files = Files()
+Entered = frozenset[tuple[str, str]]
+"""Each field that a path of the mapping leads into, with the field inside it."""
+
+
+def reader(text: str, references: dict[str, str], paths: Sequence[str] = ()) -> Callable[[bytes], Any]:
+    """The function that reads payloads of this schema, which is a descriptor in base64 or .proto text.
+
+    A date or a decimal becomes one value, unless one of `paths` leads into its fields.
+    """
+    steps = ([step for step in path.split(".") if step != "*" and not step.isdecimal()] for path in paths)
+    entered, files = frozenset(pair for path in steps for pair in pairwise(path)), Files()
     for name, schema in references.items():
         files.add(name, schema)
     file = files.add("the message's schema", text)
@@ -37,7 +46,7 @@ def reader(text: str, references: dict[str, str]) -> Callable[[bytes], Any]:
         # The payload begins with the place of its type among the schema's. None means the first.
         stream = io.BytesIO(payload)
         indexes = tuple(_index(stream) for _ in range(_index(stream))) or (0,)
-        return _plain(message_class(indexes).FromString(stream.read()))
+        return _plain(message_class(indexes).FromString(stream.read()), entered)
 
     return read
 
@@ -53,7 +62,7 @@ def _index(stream: io.BytesIO) -> int:
     raise ValueError("no message index")
 
 
-def _plain(message: Any) -> Any:
+def _plain(message: Any, entered: Entered, name: str = "") -> Any:
     """Unlike Protobuf's own JSON, this keeps integers, and gives null for what is unset and for empty text."""
     kind = message.DESCRIPTOR
     if kind.file.package == "google.protobuf":
@@ -65,29 +74,32 @@ def _plain(message: Any) -> Any:
                 message, preserving_proto_field_name=True, descriptor_pool=kind.file.pool
             )
         return None
-    if convert := _SINGLE_VALUES.get(kind.full_name):
+    convert = _SINGLE_VALUES.get(kind.full_name)
+    if convert and not any((name, field.name) in entered for field in kind.fields):
         # One that is no such value, like a birthday without a year, keeps its fields.
         with suppress(ValueError, ArithmeticError, LookupError, OSError):
             return convert(message)
     return {
-        field.name: _value(field, getattr(message, field.name))
+        field.name: _value(field, getattr(message, field.name), entered)
         if not field.has_presence or message.HasField(field.name)
         else None
         for field in kind.fields
     }
 
 
-def _value(field: Any, value: Any) -> Any:
+def _value(field: Any, value: Any, entered: Entered) -> Any:
     if type(value) in (str, bytes):
         return value or None
     if type(value) in (int, float, bool):
         named = field.enum_type and field.enum_type.values_by_number.get(value)
         return named.name if named else value
     if isinstance(value, Message):
-        return _plain(value)
+        return _plain(value, entered, field.name)
     if isinstance(value, Mapping):
-        return {str(key): _value(field.message_type.fields_by_name["value"], value[key]) for key in value}
-    return [_value(field, item) for item in value]
+        return {
+            str(key): _value(field.message_type.fields_by_name["value"], value[key], entered) for key in value
+        }
+    return [_value(field, item, entered) for item in value]
 
 
 def _date(message: Any) -> date | None:

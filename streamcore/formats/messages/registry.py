@@ -5,6 +5,7 @@ The id is a zero byte and four more, or a one and a GUID. It stands before the p
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
@@ -34,8 +35,9 @@ def is_framed(message: bytes | None) -> bool:
 class Unframer:
     """Turns framed messages into JSON, and fetches each schema once."""
 
-    def __init__(self, config: RegistryConfig) -> None:
-        self._config = config
+    def __init__(self, config: RegistryConfig, paths: Sequence[str] = ()) -> None:
+        """`paths` are those of the mapping."""
+        self._config, self._paths = config, paths
         self._readers: dict[bytes, Callable[[bytes], bytes] | InputError] = {}
         """By schema id: how its messages become JSON, or the error that they get."""
         if config.url is not None:
@@ -112,6 +114,7 @@ class Unframer:
     def _reader(self, name: str, kind: str, entry: Entry) -> Reader:
         make_reader = _extra(kind.lower())
         if kind == "PROTOBUF":
+            make_reader = partial(make_reader, paths=self._paths)
             # A descriptor needs no compiler. Some registries send text all the same, and some fail.
             with suppress(Exception):
                 query = {"format": "serialized"}
@@ -129,7 +132,7 @@ class Unframer:
             ) from None
 
 
-def _extra(name: str) -> Callable[[str, dict[str, str]], Reader]:
+def _extra(name: str) -> Callable[..., Reader]:
     """Without the library the daemon stops, since the messages are not at fault."""
     try:
         return import_module(f"streamcore.formats.messages.{name}").reader

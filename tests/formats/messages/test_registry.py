@@ -528,6 +528,8 @@ def test_confluents_decimal_is_a_number(registry, register, content, value):
     ("type_name", "settings", "texts", "time"),
     [
         ("google.type.Money", "where: {x.units: {min: 5}}", ["{units: 40}", "{units: 4}"], None),
+        ("google.type.Date", "where: {x.month: [3]}", [f"{{{DAY}}}", "{year: 2026 month: 2 day: 28}"], None),
+        ("google.type.Decimal", "where: {x.value: {min: 5}}", ["{value: '12.5'}", "{value: '4'}"], None),
         ("google.type.Decimal", "where: {x: [12.5]}", ["{value: '12.500'}", "{value: '12'}"], None),
         (
             "google.type.Date",
