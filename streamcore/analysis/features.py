@@ -34,7 +34,7 @@ class FeatureInputs(NamedTuple):
 def feature_table(inputs: FeatureInputs, ranking: Ranking, run: Run = PLAIN_RUN) -> pa.Table:
     """The rows in the order of their ids, which are text unless all are 64-bit integers."""
     ids, order = sorted_ids(inputs.vertices, run)
-    run.progress("making the table", 0, len(ids))
+    run.progress("making the table", 0, 0)
     cores, degrees = inputs.cores[order], inputs.degrees[order]
     community, size, edges = inputs.communities[order].T
     rings = [ring for ring in ranking for _ in ring.members]

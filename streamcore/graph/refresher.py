@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 from streamcore.errors import StreamcoreError
+from streamcore.topology.disposal import release_unused
 from streamcore.topology.memory import Reservation, TooLargeError, reserving
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ caller_has_gone: ContextVar[Callable[[], bool]] = ContextVar("caller_has_gone", 
 """Set by a caller of `Refresher.get` that may stop waiting. Any thread may call the value."""
 
 _MOST_KEPT = 16  # results, since each choice of arguments is one
+_LARGE_JOB = 64 << 20  # bytes, which would count as used if the allocators kept them
 _LOOK_SECONDS = 0.05  # how often a caller that waits for another's run looks whether it is still wanted
 
 
@@ -104,11 +106,6 @@ class Refresher:
                     slot.newest = None  # its memory may be needed
                     slot.newest = self._compute(slot, name, version, job, arguments)
                 return slot.newest
-            except (StreamcoreError, MemoryError) as error:
-                traceback.clear_frames(error.__traceback__)  # or the copies live as long as the error
-                if isinstance(error, MemoryError):
-                    raise TooLargeError(f"{name} ran out of memory. Use a larger machine.") from None
-                raise
             finally:
                 slot.turn.release()
         finally:
@@ -141,13 +138,26 @@ class Refresher:
             if all(caller.version > running.version or caller.has_gone() for caller in slot.callers.copy()):
                 raise Abandoned
 
-        with self.showing(name, version, "waiting for the graph") as running, reserving(running.memory):
+        def capture() -> Callable[["Run"], Result]:
             with self._hold() as engine:
                 running.version = engine.version
                 progress("copying", 0, 0)
                 compute = job(engine, *arguments)
             progress("computing", 0, 0)
-            return Refreshed(running.version, compute(self._run._replace(progress=progress)))
+            return compute
+
+        with self.showing(name, version, "waiting for the graph") as running, reserving(running.memory):
+            try:
+                value = capture()(self._run._replace(progress=progress))
+                return Refreshed(running.version, value)
+            except (StreamcoreError, MemoryError) as error:
+                traceback.clear_frames(error.__traceback__)  # or the copies live as long as the error
+                if isinstance(error, MemoryError):
+                    raise TooLargeError(f"{name} ran out of memory. Use a larger machine.") from None
+                raise
+            finally:
+                if running.memory.size > _LARGE_JOB:
+                    release_unused()
 
     def _forget(self, version: int) -> None:
         """Drop the results that the graph has left behind, and the least recently used of too many."""

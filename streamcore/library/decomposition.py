@@ -89,7 +89,7 @@ def prepare_table(
     def compute(run: Run) -> pa.Table:
         graph = _live_input(*read_edges(run), chosen.input(settings), coded, run)
         result = _computed(graph, chosen, settings, run._replace(hierarchy=False), _log.info)
-        run.progress("making the table", 0, 1)
+        run.progress("making the table", 0, 0)
         return _table(chosen, graph, result, False, None, None, run)
 
     return compute
@@ -105,9 +105,9 @@ def _live_input(vertices: Vertices, edges: Any, needs: Input, coded: bool, run: 
         ids = pa.DictionaryArray.from_arrays(np.arange(len(ids), dtype=np.int32), ids)
     rank = np.empty(len(order), np.uint32)
     rank[order] = np.arange(len(order))
-    run.progress("sorting edges", 0, len(edges))
+    run.progress("sorting edges", 0, 0)
     u, v, _ = simplify(rank[edges[:, 0]], rank[edges[:, 1]], len(ids))
-    run.progress("sorting edges", len(edges), len(edges))
+    run.progress("computing", 0, 0)
     weight = (u != 0).astype(float) if needs.weights else np.zeros(0)
     return InputGraph(ids, u, v, weight, np.zeros(0, np.uint32))
 

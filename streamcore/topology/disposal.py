@@ -37,3 +37,10 @@ def trim_heap() -> None:
     """glibc keeps freed memory for the thread that used it, which after a start has no use for it."""
     if _LIBC is not None and hasattr(_LIBC, "malloc_trim"):
         _LIBC.malloc_trim(0)
+
+
+def release_unused() -> None:
+    """`trim_heap`, and the same for Arrow's pool if that is in use."""
+    if pool := getattr(sys.modules.get("pyarrow"), "default_memory_pool", None):
+        pool().release_unused()
+    trim_heap()
