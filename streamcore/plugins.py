@@ -126,7 +126,8 @@ class Publisher(Protocol):
     def send(self, records: Sequence[tuple[bytes, bytes]]) -> None:
         """Return once the (key, value) pairs are acknowledged, or raise `StreamcoreError` in bounded time.
 
-        Call again to retry, which may repeat some. An `InputError` says that the topic refuses a record as it is.
+        Call again to retry, which may repeat some. An `InputError` says that the topic refuses a record as it is,
+        and `TooLarge` that its size is the reason.
         """
 
     def close(self) -> None:

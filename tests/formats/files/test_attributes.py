@@ -133,6 +133,14 @@ def test_a_delete_needs_no_weight_and_every_event_knows_its_line(tmp_path):
     assert (chunk.weight[0], chunk.place(1)) == (3, f"{path}, line 4")
 
 
+def test_a_truncate_needs_no_weight(tmp_path):
+    changes = [{"op": "c", "after": {"id": 1, "u": 1, "v": 2, "w": 3}}, {"op": "t"}]
+    path = write(tmp_path, "e.jsonl", "\n".join(json.dumps(c | {"source": {"table": "t"}}) for c in changes))
+    messages = load_config(None, {"messages.format": "debezium", "messages.id": "id"}).messages
+    [chunk] = read_edges(path, messages=messages, attributes=Attributes(weight="w")).checked_chunks()
+    assert (chunk.weight[0], len(chunk.events)) == (3, 2)
+
+
 def test_each_edge_that_a_mapping_makes_has_the_weight_of_its_row(tmp_path):
     mapping = {"messages.edges": [{"u": "a", "v": "b"}, {"u": "a", "v": "c"}]}
     path = write(tmp_path, "e.csv", "a,b,c,w\nx,y,z,2\nx,,y,3\n")

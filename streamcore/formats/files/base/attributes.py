@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from streamcore.errors import InputError
-from streamcore.events import DELETE, EventBatch
+from streamcore.events import EventBatch
 from streamcore.formats.files.base.columnar import Checker, find_name
 from streamcore.formats.files.base.reading import Chunk, Reading
 from streamcore.formats.times import NUMBER
@@ -75,7 +75,7 @@ def attributed(chunk: Chunk, cells: Mapping[str, pa.Array], reading: Reading, tr
     if chunk.bad or not cells:
         return chunk
     checker = Checker(reading, trim)
-    deletes = chunk.events.op == DELETE
+    deletes = ~chunk.events.inserts
     for role, column in cells.items():
         if pa.types.is_nested(column.type):
             raise reading.error(f"the column of the {role} holds {column.type}: name another with --{role}")
