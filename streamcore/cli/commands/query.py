@@ -232,5 +232,7 @@ def _flatten(document: Row, prefix: str) -> Iterator[tuple[str, Any]]:
     for name, value in document.items():
         if isinstance(value, dict):
             yield from _flatten(value, f"{prefix}{name}.")
+        elif name == "jobs":
+            yield from _flatten({str(number): job for number, job in enumerate(value, 1)}, "jobs.")
         elif value is not None or name == "lag":
             yield prefix + name, " ".join(map(str, value)) if isinstance(value, list) else value

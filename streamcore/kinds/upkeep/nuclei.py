@@ -18,9 +18,11 @@ from streamcore.kernels.peel.fnd import Skeleton
 from streamcore.kernels.runtime.jit import Int64s
 from streamcore.kinds.upkeep.contract import LiveCommunities
 from streamcore.topology.labels import Vertices
+from streamcore.topology.memory import Allowance
 from streamcore.topology.simple_graph import distinct, edge_keys
 
 _REGION_LEVEL = 2  # that of a 4-truss
+_BYTES_PER_EDGE = 96  # until the peel, which asks for its own
 
 
 class Capture(NamedTuple):
@@ -62,6 +64,7 @@ class Nuclei:
         since = self._revision if forest is self._forest else -1
         changed = (top != 0) & (nodes["revision"][top] > since)
         cells = np.flatnonzero(changed[forest.node]) if changed.any() else top[:0]
+        Allowance().require(_BYTES_PER_EDGE * len(cells), "the (3,4) decomposition", f"{len(cells):,} edges")
         capture = Capture(
             trusses.version,
             forest,

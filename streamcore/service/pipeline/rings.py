@@ -18,7 +18,6 @@ from streamcore.service.storage.rings.database import RingDatabase
 from streamcore.service.storage.rings.ids import RingIds
 from streamcore.service.storage.rings.journal import Edges, Journal, StoredRings
 from streamcore.topology.labels import Vertices
-from streamcore.topology.memory import Allowance
 
 if TYPE_CHECKING:
     from streamcore.graph.engine import Engine
@@ -94,16 +93,14 @@ class LiveRings:
 
     def _copy_graph(self, engine: "Engine") -> Callable[[Run], RingView]:
         started = time.perf_counter()
-        Allowance().require(
-            _BYTES_EACH * (engine.edge_count + engine.vertex_count), "Finding rings", "its copies"
-        )
-        version, graph_time, table = engine.version, self._graph_time(), engine.edge_table()
+        engine.require_memory("Finding rings", _BYTES_EACH, _BYTES_EACH)
+        version, graph_time, read_edges = engine.version, self._graph_time(), engine.capture_edges()
 
         def refresh(run: Run) -> RingView:
             # A graph without a time has had no edge.
             view = RingView(version, None, Ranking(), {})
             self._view = view = (
-                view if graph_time is None else self._refresh(version, graph_time, *table, run)
+                view if graph_time is None else self._refresh(version, graph_time, *read_edges(run), run)
             )
             self._seconds = time.perf_counter() - started
             return view

@@ -8,6 +8,7 @@ import scipy.io
 
 from streamcore.config import load_config
 from streamcore.errors import InputError
+from streamcore.events import TRUNCATE
 from streamcore.formats.files.base.reading import Attributes
 from streamcore.formats.files.detection import read_edges
 from tests.formats.files.test_files import parquet
@@ -137,8 +138,8 @@ def test_a_truncate_needs_no_weight(tmp_path):
     changes = [{"op": "c", "after": {"id": 1, "u": 1, "v": 2, "w": 3}}, {"op": "t"}]
     path = write(tmp_path, "e.jsonl", "\n".join(json.dumps(c | {"source": {"table": "t"}}) for c in changes))
     messages = load_config(None, {"messages.format": "debezium", "messages.id": "id"}).messages
-    [chunk] = read_edges(path, messages=messages, attributes=Attributes(weight="w")).checked_chunks()
-    assert (chunk.weight[0], len(chunk.events)) == (3, 2)
+    chunks = list(read_edges(path, messages=messages, attributes=Attributes(weight="w")).checked_chunks())
+    assert (chunks[0].weight[0], chunks[-1].events.op[-1]) == (3, TRUNCATE)
 
 
 def test_each_edge_that_a_mapping_makes_has_the_weight_of_its_row(tmp_path):

@@ -1,7 +1,7 @@
 """The `messages` mapping over the columns of CSV and Parquet."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal
 from typing import Any
@@ -26,6 +26,7 @@ from streamcore.formats.values import shown
 _AS_EDGES = "--columns U,V reads the rows as plain edges"
 _REFORMATTED = re.compile(r"[0-9]+\.0|[0-9]\.[0-9]+E\+[0-9]+|[0-9]{1,3}[,.\s][0-9]{3}")
 _PADDED = re.compile(r"(-?[0-9]{1,15})\.0")
+_INTO_PAIR = re.compile(r"\.\*\.[01](\.|$)")
 _LISTS = (pa.ListType, pa.LargeListType, pa.FixedSizeListType, pa.ListViewType, pa.LargeListViewType)
 _encode = msgspec.json.Encoder(decimal_format="number").encode
 
@@ -108,10 +109,13 @@ class MappedTable:
         config = config.changed(format="json", ts=config.ts if reading.times else None)
         self._reader = reader = MappedEvents(config, reading.limits, watches=False)
         self._parts: dict[str, int] = {}
+        self._paired: set[str] = set()
+        """The columns whose maps are read as pairs, since a path such as `tags.*.1` asks for that."""
         self._unmatched = Unmatched(config)
         for path in reader.paths:
             if found := find_column(names, path):
                 self._parts[found[0]] = found[1]
+                self._paired |= {found[0]} if _INTO_PAIR.search(path) else set()
             elif any(name.casefold() == path.casefold() for name in names):
                 raise reading.error(f"two columns are named {path!r}")
             elif any(test.path == path and not test.holds({}) for test in reader.mapping.tests):
@@ -142,8 +146,9 @@ class MappedTable:
         found = {part: columns[f"mapped {part}"] for part in self._parts}
         arrays = [self._cells(part, column) if trim else _plain(column) for part, column in found.items()]
         records = pa.StructArray.from_arrays(arrays, list(self._parts))
-        decoded = self._reader.table(records, lambda row: _record(records[row])).renumbered(positions)
-        self._unmatched.watch(_readable(records))
+        decoded = self._reader.table(records, lambda row: _record(records[row], self._paired))
+        decoded = decoded.renumbered(positions)
+        self._unmatched.watch(_readable(records, self._paired))
         bad = [BadRow(at, f"{unit} {at}", reason) for at, reason in decoded.rejects]
         return Chunk(decoded.events, decoded.origins, bad, filtered=decoded.filtered, unit=unit)
 
@@ -161,30 +166,30 @@ def json_rows(batch: pa.RecordBatch) -> Iterator[bytes]:
     yield from map(_encode, _readable(records))
 
 
-def _readable(records: pa.StructArray) -> Iterator[Any]:
+def _readable(records: pa.StructArray, paired: Container[str] = ()) -> Iterator[Any]:
     """The rows to be looked at, where one that cannot be read is empty."""
     for record in records:
         try:
-            yield _record(record)
+            yield _record(record, paired)
         except InputError:
             yield {}
 
 
-def _record(row: pa.StructScalar) -> Any:
+def _record(row: pa.StructScalar, paired: Container[str]) -> Any:
     try:
-        return _data(row.as_py())
+        return {name: _data(value, name in paired) for name, value in row.as_py().items()}
     except OverflowError:
         raise InputError("a time in the row is outside the years 1 to 9999") from None
 
 
-def _data(value: Any) -> Any:
+def _data(value: Any, as_pairs: bool) -> Any:
     """Arrow's Python values as JSON data, but for decimals. It gives a map as a list of pairs."""
-    if type(value) is list and value and type(value[0]) is tuple:
+    if type(value) is list and value and type(value[0]) is tuple and not as_pairs:
         value = dict(value)
     if type(value) is dict:
-        return {name: _data(inner) for name, inner in value.items()}
-    if type(value) is list:
-        return list(map(_data, value))
+        return {name: _data(inner, as_pairs) for name, inner in value.items()}
+    if type(value) in (list, tuple):
+        return [_data(item, as_pairs) for item in value]
     return value if type(value) is Decimal else msgspec.to_builtins(value, enc_hook=str)
 
 
@@ -197,6 +202,20 @@ def _is_padded(cells: list[str]) -> bool:
     return "" in cells and all(_PADDED.fullmatch(cell) for cell in cells if cell)
 
 
+def _offsets(lists: pa.Array) -> NDArray[np.int64]:
+    return np.append(0, np.cumsum(pc.list_value_length(lists).fill_null(0).to_numpy()))
+
+
+def _plain_entries(column: pa.Array) -> pa.Array:
+    """A map's keys or values. Bytes that are no text, under a key that no path may name, must not cost the file."""
+    if column.type != pa.binary():
+        return _plain(column)
+    with suppress(pa.ArrowInvalid):
+        return column.cast(pa.string())
+    texts = [None if data is None else data.decode(errors="backslashreplace") for data in column.to_pylist()]
+    return pa.array(texts, pa.string())
+
+
 def _plain(column: pa.Array) -> pa.Array:
     """The column in the types that JSON has, and times, decimals and maps from text, at any depth."""
     kind = column.type
@@ -207,13 +226,12 @@ def _plain(column: pa.Array) -> pa.Array:
     if pa.types.is_struct(kind) and kind.num_fields:
         return pa.StructArray.from_arrays(list(map(_plain, column.flatten())), [part.name for part in kind])
     if pa.types.is_map(kind):
-        pairs = _plain(column.cast(pa.list_(pa.struct([kind.key_field, kind.item_field]))))
-        keys, values = pairs.values.flatten()
+        pairs = column.cast(pa.large_list(pa.struct([kind.key_field, kind.item_field])))
+        keys, values = map(_plain_entries, pairs.flatten().flatten())
         keys = pa.array(map(str, keys.to_pylist())) if pa.types.is_nested(keys.type) else keys
-        return pa.MapArray.from_arrays(pairs.offsets.cast(pa.int32()), keys.cast(pa.string()), values)
+        return pa.MapArray.from_arrays(_offsets(pairs).astype(np.int32), keys.cast(pa.string()), values)
     if isinstance(kind, _LISTS):
-        offsets = np.append(0, np.cumsum(pc.list_value_length(column).fill_null(0).to_numpy()))
-        return pa.LargeListArray.from_arrays(offsets, _plain(column.flatten()))
+        return pa.LargeListArray.from_arrays(_offsets(column), _plain(column.flatten()))
     if kind in (pa.time64("ns"), pa.duration("ns")):  # finer than Python's
         return column.cast(pa.time64("us") if pa.types.is_time(kind) else pa.duration("us"), safe=False)
     if pa.types.is_timestamp(kind):
