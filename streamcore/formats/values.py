@@ -155,8 +155,12 @@ def opened(text: str, path: str) -> Any:
         return _parsed(start)
     except (msgspec.DecodeError, UnicodeError, RecursionError):
         if start.startswith(("{", "[{")):  # unlike "[deleted]", it was meant to have fields
-            raise InputError(f"{path!r} leads into {shown(text)}, which is not valid JSON") from None
+            raise BrokenJson(f"{path!r} leads into {shown(text)}, which is not valid JSON") from None
         return text
+
+
+class BrokenJson(InputError):
+    """Text on the way of a path. It is no fault in a record whose edges do not depend on it."""
 
 
 class OtherForm(InputError):

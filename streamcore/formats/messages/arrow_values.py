@@ -74,7 +74,12 @@ def judge(test: Test, column: pa.Array) -> tuple[Mask, Mask, Mask]:
         if pa.types.is_string(column.type) and not fits.all():
             for value in pc.unique(column.filter(~fits))[:100].to_pylist():
                 test.remark_on(value)
-    return fits, _listed(test.outside, column), odd
+    barred = _listed(test.outside, column)
+    if test.bars_numbers and pa.types.is_string(column.type):
+        suspects = mask_of(pc.or_(pc.ends_with(column, "0"), pc.ends_with(column, "="))) & ~barred
+        for value in pc.unique(column.filter(suspects))[:100].to_pylist():
+            test.remark_on(value)
+    return fits, barred, odd
 
 
 def _listed(listed: Listed, column: pa.Array) -> Mask:

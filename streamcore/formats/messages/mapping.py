@@ -16,6 +16,7 @@ from streamcore.errors import InputError
 from streamcore.events import EXTEND, INSERT
 from streamcore.formats.times import NUMBER, seconds
 from streamcore.formats.values import (
+    BrokenJson,
     Logical,
     OtherForm,
     Row,
@@ -37,7 +38,8 @@ MAX_PAIRS = 100_000
 
 
 _MAX_REMARKS = 5
-_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
+_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}($|[Tt ])")
+_BASE64 = re.compile(r"[A-Za-z0-9+/]{2,}==?")
 _WHOLE = re.compile(r"(0|-?[1-9][0-9]*)(?:\.0+|(?<=^0)E-[0-9]+)?")
 """Also as a decimal type spells it: 5.000, or 0E-8."""
 
@@ -138,16 +140,26 @@ class Test:
         self.least = -float("inf") if condition.least is None else condition.least
         self.most = float("inf") if condition.most is None else condition.most
         self.time_unit = time_unit if condition.is_time else None
-        self._lookalikes = {_loosely(word): word for word in condition.among or () if word and remarks}
+        words = condition.among or condition.outside
+        self._lookalikes = {_loosely(word): word for word in words if word and remarks}
+        self.bars_numbers = remarks and bool(self.outside.numbers)
         self._remarked: set[str] = set()
 
     def remark_on(self, value: Any) -> None:
-        """Warn, once, of a value that fails though it is nearly a listed one. It would be lost in silence."""
+        """Warn, once, of a value that is nearly a listed one. It would be lost, or let in, in silence."""
         if type(value) is str and len(self._remarked) < _MAX_REMARKS and value not in self._remarked:
             word = self._lookalikes.get(_loosely(value))
             if word is not None:
                 self._remarked.add(value)
                 logger.warning("%r is %s, which does not match %r in `where`", self.path, shown(value), word)
+            elif self.bars_numbers and "base64" not in self._remarked and _BASE64.fullmatch(value):
+                self._remarked.add("base64")
+                logger.warning(
+                    "%r is %s, which passes `not`; if that is a decimal in base64, "
+                    "give the connector decimal.handling.mode=string",
+                    self.path,
+                    shown(value),
+                )
 
     def holds(self, record: Any, within: Indices = ()) -> bool:
         """Of several values, one must fit and none may be in the `not` list."""
@@ -155,6 +167,8 @@ class Test:
         for value in values:
             if isinstance(value, dict | list):
                 raise InputError(f"{self.path!r} is {shown(value)}: `where` needs the path of a single value")
+            if self.bars_numbers and type(value) is str and value[-1:] in "0=" and value not in self.outside:
+                self.remark_on(value)
         return not any(value in self.outside for value in values) and any(map(self._fits, values))
 
     def _fits(self, value: Any) -> bool:
@@ -175,6 +189,22 @@ class Test:
         if type(value) not in (int, float):
             raise InputError(f"{self.path!r} is {shown(value)}: min and max need a number")
         return self.least <= value <= self.most
+
+
+def _all_hold(tests: Iterable[Test], record: Any, partial: bool = False) -> bool:
+    """A `partial` record is judged only by the fields it has. One test that fails outweighs broken JSON."""
+    broken = None
+    for test in tests:
+        try:
+            if partial and all(value is None for _, value in values_at(record, test.path)):
+                continue
+            if not test.holds(record):
+                return False
+        except BrokenJson as error:
+            broken = error
+    if broken and not partial:
+        raise broken
+    return True
 
 
 def _loosely(text: str) -> str:
@@ -234,19 +264,22 @@ class Mapping:
 
     def admits(self, record: Any, partial: bool = False) -> bool:
         """Whether the record passes `messages.where`. A `partial` one is judged only by the fields it has."""
-        tests: Iterable[Test] = self.tests
-        if partial:
-            tests = (t for t in tests if any(value is not None for _, value in values_at(record, t.path)))
-        return not self.tests or all(test.holds(record) for test in tests)
+        return not self.tests or _all_hold(self.tests, record, partial)
 
     def edges(self, record: Any) -> list[Ends]:
         """The edges of an admitted record; none if their own `where` filters them all. May raise `NoEnds`."""
         edges: list[Ends] = []
         any_wanted = has_ends = False
         for rule in self.rules:
-            wanted = not rule.record_tests or all(test.holds(record) for test in rule.record_tests)
+            wanted = not rule.record_tests or _all_hold(rule.record_tests, record)
             any_wanted |= wanted
-            for u_place, u, v_place, v in rule.pairs(record):
+            try:
+                pairs = rule.pairs(record)
+            except BrokenJson:
+                if wanted:
+                    raise
+                continue
+            for u_place, u, v_place, v in pairs:
                 has_ends = True
                 if wanted and rule.holds_for(record, u_place, v_place):
                     first, second = rule.prefixes

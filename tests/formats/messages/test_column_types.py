@@ -11,6 +11,7 @@ import pytest
 
 from streamcore.config import Limits
 from streamcore.errors import InputError
+from streamcore.events import DELETE, INSERT
 from streamcore.formats.messages.arrow_values import Irregular
 from streamcore.formats.messages.mapped import MappedEvents, _Columns
 from tests.formats.messages.test_connector_forms import COMMIT, FOLLOWS, change, decode, edges, relationship
@@ -269,3 +270,49 @@ def test_a_date_that_python_cannot_hold_is_named(tmp_path):
     file = parquet(tmp_path, NESTINGS["x.0"](pa.array([0, 2**31 - 1], pa.date32())))
     with pytest.raises(InputError, match="row 2: a time in the row is outside"):
         events(file, messages=mapping("{u: a, v: b, where: {x.0: {min: 2026-03-01}}}"))
+
+
+FREE_TEXT = {"id": 1, "a": 1, "b": 2, "kind": "log", "x": "{user} logged in"}
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("edges: [{u: a, v: b}, {u: a, v: x.to, where: {kind: [pay]}}]", ["1-2"]),
+        ("edges: [{u: a, v: b}, {u: b, v: id, where: {x.to: [1], kind: [pay]}}]", ["1-2"]),
+        ("u: a\nv: x.to\nwhere: {x.sum: {min: 1}, kind: [pay]}", "filtered"),
+        ("u: a\nv: kind.*\nwhere: {kind: [pay]}", "filtered"),
+    ],
+)
+def test_broken_json_is_no_fault_where_no_edge_needs_it(text, expected):
+    assert outcome(text, FREE_TEXT) == expected
+    decoded = decode(f"format: debezium\n{text}", with_schema(change("u", FREE_TEXT), a={}), keys=[1])
+    assert not decoded.rejects and decoded.events.op.tolist() == [
+        DELETE if expected == "filtered" else INSERT
+    ]
+
+
+def test_broken_json_does_not_hold_up_a_delete_by_id():
+    decoded = decode("u: a\nv: b\nwhere: {x.to: [1]}", FREE_TEXT | {"op": "delete"}, FREE_TEXT)
+    assert decoded.events.op.tolist() == [DELETE] and "not valid JSON" in decoded.rejects[0][1]
+
+
+@pytest.mark.parametrize("copies", [1, 20])
+def test_a_decimal_that_slips_past_a_not_list_is_logged_once(caplog, copies):
+    records = [{"u": 1, "v": 2, "x": x} for x in ("2.50", "2.5", "0.00", "70", "", "AA==", "APo=")]
+    assert len(decode("where: {x: {not: [0, 2.5]}}", *records * copies).filtered) == 2 * copies
+    near, coded = caplog.messages
+    assert "'2.50', which does not match '2.5'" in near and "decimal.handling.mode=string" in coded
+
+
+def test_a_listed_id_that_starts_like_a_date_is_text():
+    records = [{"u": 1, "v": 2, "x": x} for x in ("2026-03-01-0100", "2026-03-01-01")]
+    assert outcome("where: {x: [2026-03-01-0100]}", *records) == [["1-2"], "filtered"]
+
+
+def test_bytes_that_are_no_text_in_a_parquet_map_do_not_cost_the_file(tmp_path):
+    maps = pa.array([None, [("raw", b"\xff"), ("to", b"ann")], []], pa.map_(pa.string(), pa.binary()))
+    file = tmp_path / "t.parquet"
+    pyarrow.parquet.write_table(pa.table({"a": ["p", "q", "r"], "b": ["s"] * 3, "x": maps}), file)
+    found = events(file, messages=mapping("edges: [{u: a, v: b}, {u: a, v: x.to}]"))
+    assert [row[:2] for row in found] == [("p", "s"), ("q", "s"), ("q", "ann"), ("r", "s")]

@@ -1,7 +1,7 @@
 """The `messages` mapping over the columns of CSV and Parquet."""
 
 import re
-from collections.abc import Container, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal
 from typing import Any
@@ -26,7 +26,6 @@ from streamcore.formats.values import shown
 _AS_EDGES = "--columns U,V reads the rows as plain edges"
 _REFORMATTED = re.compile(r"[0-9]+\.0|[0-9]\.[0-9]+E\+[0-9]+|[0-9]{1,3}[,.\s][0-9]{3}")
 _PADDED = re.compile(r"(-?[0-9]{1,15})\.0")
-_INTO_PAIR = re.compile(r"\.\*\.[01](\.|$)")
 _LISTS = (pa.ListType, pa.LargeListType, pa.FixedSizeListType, pa.ListViewType, pa.LargeListViewType)
 _encode = msgspec.json.Encoder(decimal_format="number").encode
 
@@ -109,13 +108,10 @@ class MappedTable:
         config = config.changed(format="json", ts=config.ts if reading.times else None)
         self._reader = reader = MappedEvents(config, reading.limits, watches=False)
         self._parts: dict[str, int] = {}
-        self._paired: set[str] = set()
-        """The columns whose maps are read as pairs, since a path such as `tags.*.1` asks for that."""
         self._unmatched = Unmatched(config)
         for path in reader.paths:
             if found := find_column(names, path):
                 self._parts[found[0]] = found[1]
-                self._paired |= {found[0]} if _INTO_PAIR.search(path) else set()
             elif any(name.casefold() == path.casefold() for name in names):
                 raise reading.error(f"two columns are named {path!r}")
             elif any(test.path == path and not test.holds({}) for test in reader.mapping.tests):
@@ -146,9 +142,8 @@ class MappedTable:
         found = {part: columns[f"mapped {part}"] for part in self._parts}
         arrays = [self._cells(part, column) if trim else _plain(column) for part, column in found.items()]
         records = pa.StructArray.from_arrays(arrays, list(self._parts))
-        decoded = self._reader.table(records, lambda row: _record(records[row], self._paired))
-        decoded = decoded.renumbered(positions)
-        self._unmatched.watch(_readable(records, self._paired))
+        decoded = self._reader.table(records, lambda row: _record(records[row])).renumbered(positions)
+        self._unmatched.watch(_readable(records))
         bad = [BadRow(at, f"{unit} {at}", reason) for at, reason in decoded.rejects]
         return Chunk(decoded.events, decoded.origins, bad, filtered=decoded.filtered, unit=unit)
 
@@ -166,30 +161,30 @@ def json_rows(batch: pa.RecordBatch) -> Iterator[bytes]:
     yield from map(_encode, _readable(records))
 
 
-def _readable(records: pa.StructArray, paired: Container[str] = ()) -> Iterator[Any]:
+def _readable(records: pa.StructArray) -> Iterator[Any]:
     """The rows to be looked at, where one that cannot be read is empty."""
     for record in records:
         try:
-            yield _record(record, paired)
+            yield _record(record)
         except InputError:
             yield {}
 
 
-def _record(row: pa.StructScalar, paired: Container[str]) -> Any:
+def _record(row: pa.StructScalar) -> Any:
     try:
-        return {name: _data(value, name in paired) for name, value in row.as_py().items()}
+        return _data(row.as_py())
     except OverflowError:
         raise InputError("a time in the row is outside the years 1 to 9999") from None
 
 
-def _data(value: Any, as_pairs: bool) -> Any:
+def _data(value: Any) -> Any:
     """Arrow's Python values as JSON data, but for decimals. It gives a map as a list of pairs."""
-    if type(value) is list and value and type(value[0]) is tuple and not as_pairs:
+    if type(value) is list and value and type(value[0]) is tuple:
         value = dict(value)
     if type(value) is dict:
-        return {name: _data(inner, as_pairs) for name, inner in value.items()}
-    if type(value) in (list, tuple):
-        return [_data(item, as_pairs) for item in value]
+        return {name: _data(inner) for name, inner in value.items()}
+    if type(value) is list:
+        return list(map(_data, value))
     return value if type(value) is Decimal else msgspec.to_builtins(value, enc_hook=str)
 
 

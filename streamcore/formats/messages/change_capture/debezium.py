@@ -181,7 +181,11 @@ class DebeziumEvents:
         """Base64 would pass for a text id."""
         read = typed(row, change.schemas, self._mapping.end_paths, range(0))
         for path in self._mapping.end_paths:
-            if any(type(value) is Decimal for _, value in values_at(read, path)):
+            try:
+                ends = values_at(read, path)
+            except InputError:  # the mapping's to judge, since it may filter the row
+                continue
+            if any(type(value) is Decimal for _, value in ends):
                 raise InputError(
                     f"{path!r} is a base64 decimal: give the connector decimal.handling.mode=string"
                 )
