@@ -57,7 +57,10 @@ class TopicReader:
         self._dead_letters = DeadLetters(self._link, dead, self._name) if dead else None
         window = config.window
         self._max_future = None if window.length is None else future_limit(window.length, window.max_future)
-        self._early = EarlyMessages(self._max_future) if self._max_future and window.wait_for_clock else None
+        waits = window.wait_for_clock
+        self._early = (
+            EarlyMessages(self._max_future, window.wall_clock) if self._max_future and waits else None
+        )
         self._checkpoint = checkpoint and {key: part for key, part in checkpoint.items() if key != "decoder"}
         if checkpoint and checkpoint["topic"] == self._name:
             self._decoder.recall(checkpoint.get("decoder", {}))

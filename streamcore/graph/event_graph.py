@@ -76,7 +76,7 @@ class EventGraph:
 
     def screen(self, batch: EventBatch, now: float | None = None) -> list[tuple[int, str]]:
         """The rows that must be rejected, each with its reason. Reads no state, so any thread may call it."""
-        return [] if self.window is None else unusable_times(batch, self.max_future, now)
+        return [] if self.window is None else unusable_times(batch, self.max_future, now, self.wall_clock)
 
     def require_valid(self, batch: EventBatch) -> None:
         """Raise for the first row that `screen` rejects."""

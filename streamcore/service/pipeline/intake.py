@@ -166,7 +166,9 @@ class Intake:
         parts, count = [work.events], len(work.events)
         while self._deliveries:
             name, delivery, _ = self._deliveries[0]
-            if count and count + len(delivery.events) > self._config.max_events:
+            # A held batch gets at least one more delivery, which may be what releases it.
+            is_owed = held is not None and len(parts) == 1 and count < self._config.max_events
+            if count and not is_owed and count + len(delivery.events) > self._config.max_events:
                 break
             self._deliveries.popleft()
             self._queued_events -= len(delivery.events)

@@ -131,19 +131,20 @@ class Pipeline:
     def _check_clock(self, work: Work) -> None:
         if self._clock_wait is None or not work.checkpoints:
             return
-        now, clock = time.time(), self._graph.summary.time
-        near = not np.any(event_times(work.events) > now + CLOCK_ERROR)
-        doubt = near or clock is None or clock > now + self._graph.live.max_future
+        now, clock, live = time.time(), self._graph.summary.time, self._graph.live
+        # Under the wall clock, a stray that waits would keep an idle window from moving.
+        near = not (live.wall_clock or np.any(event_times(work.events) > now + CLOCK_ERROR))
+        doubt = near or clock is None or clock > now + live.max_future
         if reason := self._clock_wait.reason(work.events, doubt):
             raise ClockBehind(reason)
         self._resume(ClockBehind)
 
     def _wall_time(self) -> float | None:
-        return self._steady_clock.now() if self._steady_clock else None
+        """Never before the window's clock, or events without a time would be late."""
+        return max(self._steady_clock.now(), self._graph.summary.time or 0) if self._steady_clock else None
 
     def _screen(self, work: Work) -> None:
         started, live = perf_counter(), self._graph.live
-        work.events = live.stamp(work.events, self._wall_time())
         if bad := live.screen(work.events):
             if work.reply is not None:
                 raise BadEvent(*bad[0])
@@ -153,6 +154,7 @@ class Pipeline:
                     Reject(f"the edge {events.u[row]} - {events.v[row]} from {origin}", reason)
                 )
             work.events = events.take(np.delete(np.arange(len(events)), [row for row, _ in bad]))
+        work.events = live.stamp(work.events, self._wall_time())
         self._metrics.stage("screen", perf_counter() - started)
 
     def _check_size(self, work: Work) -> None:

@@ -31,7 +31,7 @@ def audit(path: str, report: Report) -> None:
                 recovery.require_layout(directory)
                 _audit_state(directory, log, report)
                 last_ring = directory.noted(directory.last_ring, log.head().state_id)
-            _audit_past(directory, report, rings_ran=bool(last_ring))
+            _audit_past(directory, report, rings_ran=last_ring is not None)
             return
         recovery.require_layout(directory)
         if not directory.backup.exists():

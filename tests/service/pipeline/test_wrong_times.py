@@ -4,6 +4,7 @@ import shutil
 import sqlite3
 import time
 from contextlib import closing
+from itertools import product
 
 import numpy as np
 import pytest
@@ -53,6 +54,7 @@ def past(served, at, vertex):
         ([*range(101), 105], 70),
         ([*range(101), 1000, 2000, 3000, 3001], 71),
         ([*range(101), 1000, 100, 101], 71),
+        ([*range(101), *[1000, 100] * 5, 1000], 70),
         ([*range(101), -1000, 101], -1030),
         ([*range(101), *range(1000, 1032)], 1001),  # a real pause is over
     ],
@@ -68,6 +70,9 @@ def test_stray_years_erase_nothing_and_the_history_ages_on_after_a_rewind(tmp_pa
             post_and_seal(served, ring_of(day), ts=START + day * DAY)
         before = past(served, START + 2.5 * DAY, "2:0")
         assert before[0]["cores"] == {"2:0": 7} and before[1]["rings"] and before[2]["history"]
+        for _ in range(4):
+            post_and_seal(served, [("x", "y")], ts=START + YEAR)
+            served.client.rewind_clock(START + 9 * DAY)
         for years in 1, 3:
             post_and_seal(served, ring_of("stray"), ts=START + years * YEAR)
     with running(settings) as served:
@@ -84,9 +89,15 @@ def test_stray_years_erase_nothing_and_the_history_ages_on_after_a_rewind(tmp_pa
     assert START + 12 * DAY <= oldest < newest <= START + 21 * DAY
 
 
-@pytest.mark.parametrize("restart", [False, True])
-@pytest.mark.parametrize("error", [YEAR, 2 * HOUR, -2 * HOUR, -50 * YEAR])
-def test_a_wrong_clock_leaves_the_history_whole(tmp_path, set_clock, error, restart):
+@pytest.mark.parametrize(
+    ("errors", "restart"),
+    [
+        *product([[YEAR], [-2 * HOUR], [-YEAR], [30 * DAY, 0, YEAR]], [False, True]),
+        ([0, 2 * HOUR], False),
+        ([YEAR, 0] * 4 + [YEAR], False),
+    ],
+)
+def test_a_wrong_clock_leaves_the_history_whole(tmp_path, set_clock, errors, restart):
     def live_through(steps):
         with running(keeping(tmp_path)) as served:
             for offset, edges in steps:
@@ -95,16 +106,18 @@ def test_a_wrong_clock_leaves_the_history_whole(tmp_path, set_clock, error, rest
             return offset == 0 and past(served, then, "0:0"), served.client.status()["time"]
 
     then = time.time() - HOUR / 2
-    before, _ = live_through([(-HOUR * 2 // 3, ring_of(0)), (-HOUR // 3, [(-1, -2)]), (0, [(-1, -3)])])
+    before, _ = live_through([(-DAY, ring_of(0)), (-HOUR // 3, [(-1, -2)]), (0, [(-1, -3)])])
     assert before[0]["cores"] == {"0:0": 7} and before[1]["rings"] and before[2]["history"]
-    steps = [(error, [("x", "y")]), (error, [("x", "z")]), (0, [("c", "d")])]
-    for part in (steps[:2], steps[2:]) if restart else [steps]:
+    steps = [(error, [("x", end)]) for error in errors for end in "yz"] + [(0, [("c", "d")])]
+    for part in (steps[:-1], steps[-1:]) if restart else [steps]:
         after, graph_time = live_through(part)
     assert after == before and then < graph_time <= time.time()
 
 
-def test_a_state_that_began_with_a_wrong_clock_follows_the_right_one(tmp_path, set_clock):
-    set_clock(YEAR)
+@pytest.mark.parametrize("error", [YEAR, 2 * HOUR])
+def test_a_state_that_began_with_a_wrong_clock_follows_the_right_one(tmp_path, set_clock, monkeypatch, error):
+    monkeypatch.setattr(clock, "_PROBATION", 0.1)
+    set_clock(error)
     with running(keeping(tmp_path)) as served:
         post(served, [*BACKGROUND, *clique(*RING)])
         set_clock(0)
@@ -114,9 +127,10 @@ def test_a_state_that_began_with_a_wrong_clock_follows_the_right_one(tmp_path, s
 def test_the_wall_clock_follows_a_jump_only_once_it_has_lasted(set_clock, monkeypatch):
     with running({"window.length": "1h", "window.wall_clock": True}) as served:
         served.client.insert("a", "b")
-        set_clock(YEAR)
-        served.client.insert("c", "d")
-        assert served.client.edge_count == 2 and served.client.clock < time.time() - DAY
+        for error in -2 * HOUR, 0, YEAR:
+            set_clock(error)
+            assert served.client.insert("c", error).applied == 1
+        assert served.client.edge_count == 4 and served.client.clock < time.time() - DAY
         monkeypatch.setattr(clock, "_PROBATION", 0)
         wait_until(lambda: served.client.edge_count == 0)
 
@@ -178,10 +192,12 @@ def test_a_sources_events_wait_while_the_clock_is_behind(set_clock, caplog):
 @pytest.mark.parametrize("wait", [True, False])
 def test_a_stray_future_event_does_not_stop_its_source(set_clock, wait):
     source, now = HandSource(), time.time()
-    with running({"window.length": "7d", "window.wait_for_clock": wait}, source) as served:
+    with running(
+        {"window.length": "7d", "window.wait_for_clock": wait, "batch.max_events": 2}, source
+    ) as served:
         source.send([(1, 2)], ts=[now + YEAR])
         wait_until(lambda: served.client.status()["intake_problem"] if wait else source.acknowledged)
-        source.send([(2, 3)], ts=[now])
+        source.send([(2, 3), (3, 2)], ts=[now, now])
         wait_until(lambda: source.acknowledged == 2)
         source.send([(3, 4)], ts=[now + YEAR])
         wait_until(lambda: source.acknowledged == 3)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 _MOST_JUMPS = 3  # any more long gaps than these are the stream's own pace
 _JUMP_FACTOR = 2
-_GAPS_KEPT = 16  # of each part, so that jumps which were taken back do not crowd out the rest
+_GAPS_KEPT = 16  # of each part, since a later part may take some back
 
 
 class Gap(NamedTuple):
@@ -19,7 +19,8 @@ class Gap(NamedTuple):
 
 
 def longest_gaps(times: NDArray[np.float64]) -> list[Gap]:
-    """The few that may be jumps, among the times of consecutive versions."""
+    """The few that may be jumps, among the times of consecutive versions. What was taken back is no gap."""
+    times = np.fmin.accumulate(times[::-1])[::-1]
     lengths = np.diff(times)
     rising = np.flatnonzero(lengths > 0)
     if len(rising) > _GAPS_KEPT:
@@ -29,7 +30,7 @@ def longest_gaps(times: NDArray[np.float64]) -> list[Gap]:
 
 def deletable_before(time: float, keep: float, gaps: Iterable[Gap]) -> float:
     """`keep` before the graph's `time`, not counting jumps: the few gaps that are far longer than all others."""
-    crossed = sorted((gap for gap in gaps if gap.end <= time), key=lambda gap: gap.start - gap.end)
+    crossed = sorted(gaps, key=lambda gap: gap.start - gap.end)
     usual = next((end - start for start, end in crossed[_MOST_JUMPS:]), 0)
     jumps = [gap for gap in crossed[:_MOST_JUMPS] if gap.end - gap.start > _JUMP_FACTOR * usual]
     bound = time - keep

@@ -9,7 +9,6 @@ import math
 import threading
 import time
 from contextlib import suppress
-from itertools import pairwise
 from operator import attrgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -57,8 +56,13 @@ class Archive:
         with self.lock:
             if math.isnan(self.time):
                 return -math.inf
-            gaps = [gap for part in self.parts for gap in part.gaps]
-            gaps += [Gap(a.time, b.time_before) for a, b in pairwise(self.parts) if a.time < b.time_before]
+            gaps, next_time, least_later = [], self.time, self.time
+            for part in reversed(self.parts):
+                found = [*part.gaps, Gap(part.time, next_time)]  # the last is where the history was off
+                gaps += [
+                    Gap(start, min(end, least_later)) for start, end in found if start < min(end, least_later)
+                ]
+                next_time, least_later = part.time_before, min(least_later, part.earliest)
             return deletable_before(self.time, self.keep, gaps)
 
     def open(self, logged: int) -> None:

@@ -47,18 +47,19 @@ class History:
         """Whether every version since that time is kept."""
         return (since := self.since()) is not None and since <= time
 
-    def around(self, time: float) -> tuple[bool, float]:
-        """Whether a version is dated `time` or earlier, and the first time after it, which may be infinite."""
-
-        def first_later(part: Part) -> float:
-            if part.earliest > time:
-                return part.earliest
-            times = self._times(part)
-            return float(times[times > time].min())
+    def newest_after(self, time: float) -> tuple[bool, float]:
+        """Whether a version is dated `time` or earlier, and the earliest time of those after the last such."""
 
         def find(parts: list[Part]) -> tuple[bool, float]:
-            later = [first_later(part) for part in parts if part.latest > time]
-            return any(part.earliest <= time for part in parts), min(later, default=math.inf)
+            first = math.inf
+            for part in reversed(parts):
+                if part.earliest <= time:
+                    times = self._times(part)
+                    return True, float(
+                        np.fmin.reduce(times[np.flatnonzero(times <= time)[-1] + 1 :], initial=first)
+                    )
+                first = min(first, part.earliest)
+            return False, first
 
         return self._read(find)
 

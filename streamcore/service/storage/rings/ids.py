@@ -29,7 +29,8 @@ class RingIds:
                 directory.rings,
                 self.last + 1,
             )
-            database.set_note("last_id", self.last)
+            self.store(self.last)
+        self.confirm(self.last)
 
     def store(self, last: int) -> None:
         """Call this in the transaction of the refresh that gave it out."""
