@@ -1,11 +1,12 @@
 """Exact, live core numbers, trusses and nuclei of a changing graph."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from streamcore.community import Community
+from streamcore.answers.community import Community
+from streamcore.answers.ring import Ring
 from streamcore.errors import InputError, StreamcoreError
-from streamcore.ring import Ring
 from streamcore.version import VERSION
 
 if TYPE_CHECKING:
@@ -21,6 +22,16 @@ _HOMES = {
     "StreamGraph": "streamcore.library.stream_graph",
     "decompose": "streamcore.library.decomposition",
 }
+
+# Plugins and pickles name these modules by their released places.
+_MOVED = {
+    "answers": ("community", "neighborhood", "ring"),
+    "machine": ("tls",),
+    "text": ("display", "durations", "encoding", "sizes", "terminal", "vertices"),
+}
+for _folder, _names in _MOVED.items():
+    for _name in _names:
+        globals()[_name] = sys.modules[f"{__name__}.{_name}"] = import_module(f"{__name__}.{_folder}.{_name}")
 
 
 def __getattr__(name: str) -> Any:

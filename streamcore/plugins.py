@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 from importlib.metadata import entry_points
 from typing import Any, NamedTuple, Protocol
 
-from streamcore.community import Community, CommunityEvent
+from streamcore.answers.community import Community, CommunityEvent
 from streamcore.errors import InputError
 from streamcore.events import EventBatch
-from streamcore.vertices import Vertex
+from streamcore.text.vertices import Vertex
 
 Checkpoint = dict[str, Any]
 """A source's whole position as JSON data. It is stored in one transaction with the events before it."""

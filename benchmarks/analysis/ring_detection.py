@@ -13,7 +13,7 @@ import numpy as np
 
 from benchmarks.harness import Figure, peer_graph, real_graph, simple_edges
 from streamcore import StreamGraph
-from tests.analysis.planting import SHAPES, overlap, plant
+from tests.findings.planting import SHAPES, overlap, plant
 
 TITLE = "Finding planted rings"
 GRAPHS = {

@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.harness import Figure, median_seconds, peer_graph, power_law_graph, real_graph
 from streamcore import StreamGraph
 from streamcore_consumers.payments import DAY, PaymentStream
-from tests.analysis.planting import overlap, payment_edges
+from tests.findings.planting import overlap, payment_edges
 
 TITLE = "Refreshing the rings"
 

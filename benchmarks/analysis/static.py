@@ -19,12 +19,12 @@ import numpy as np
 from benchmarks.harness import Figure, coreness_seconds, data_file, median_seconds, real_graph
 from streamcore.events import EventBatch
 from streamcore.graph.engine import Engine
-from streamcore.kernels.peel.cliques.runs import PLAIN_RUN
 from streamcore.kinds import kind_named
 from streamcore.kinds.upkeep.nuclei import Nuclei
 from streamcore.library.decomposition import decompose_events as decompose
+from streamcore.machine.memory import MemoryGuard
+from streamcore.machine.runs import PLAIN_RUN
 from streamcore.service.loading import warm_up_refresh
-from streamcore.topology.memory import MemoryGuard
 
 TITLE = "Static trusses and nuclei"
 

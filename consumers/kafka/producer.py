@@ -11,7 +11,7 @@ from streamcore.config import Config
 from streamcore.errors import InputError, StreamcoreError
 from streamcore.events import DELETE, EXTEND, INSERT, TRUNCATE, EventBatch, id_list
 from streamcore.formats.messages.plain import PRODUCED
-from streamcore.vertices import Vertex, spell
+from streamcore.text.vertices import Vertex, spell
 
 from .clients import Link, check
 from .clients.contract import BrokerTrouble, Message, Writing

@@ -7,13 +7,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from streamcore.analysis.rankings import rank_gaps
-from streamcore.analysis.rings.tracker import Ranking
+from streamcore.findings.tracker import Ranking
 from streamcore.graph.engine import Engine
-from streamcore.kernels.peel.cliques.runs import PLAIN_RUN, Run
 from streamcore.kernels.runtime.jit import Int32s
+from streamcore.machine.runs import PLAIN_RUN, Run
+from streamcore.text.vertices import spell
 from streamcore.topology.id_columns import sorted_ids
 from streamcore.topology.labels import Vertices
-from streamcore.vertices import spell
 
 
 class FeatureInputs(NamedTuple):

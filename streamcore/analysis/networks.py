@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from streamcore.community import Community
+from streamcore.answers.community import Community
+from streamcore.answers.ring import Ring
 from streamcore.errors import InputError
 from streamcore.formats.networks import Network
 from streamcore.graph.changes import sorted_pairs
 from streamcore.graph.engine import Engine
-from streamcore.ring import Ring
-from streamcore.vertices import Vertex
+from streamcore.text.vertices import Vertex
 
 
 def group_network(engine: Engine, group: Ring | Community | None) -> Network:

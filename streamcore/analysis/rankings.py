@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from streamcore.community import Community
+from streamcore.answers.community import Community
 from streamcore.errors import InputError
-from streamcore.topology.memory import Allowance
-from streamcore.vertices import Vertex
+from streamcore.machine.memory import Allowance
+from streamcore.text.vertices import Vertex
 
 if TYPE_CHECKING:
     from streamcore.communities.index import CommunityTable
     from streamcore.graph.engine import Engine
     from streamcore.graph.refresher import Refresher
-    from streamcore.kernels.peel.cliques.runs import Run
+    from streamcore.machine.runs import Run
     from streamcore.topology.labels import Vertices
 
 Floats = NDArray[np.float64]

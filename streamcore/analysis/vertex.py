@@ -6,13 +6,13 @@ from typing import Any, overload
 
 import numpy as np
 
-from streamcore.analysis.rings.tracker import Ranking
+from streamcore.answers.neighborhood import Neighbor, VertexProfile
+from streamcore.findings.tracker import Ranking
 from streamcore.graph.engine import Engine
 from streamcore.kernels.runtime.jit import Int32s
-from streamcore.neighborhood import Neighbor, VertexProfile
+from streamcore.text.vertices import Vertex
 from streamcore.topology.id_columns import id_order
 from streamcore.topology.labels import Vertices, checked_id
-from streamcore.vertices import Vertex
 
 
 class Neighbors(Sequence[Neighbor]):

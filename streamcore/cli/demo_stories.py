@@ -12,12 +12,12 @@ from typing import Any, Protocol
 from rich.table import Table
 from rich.text import Text
 
-from streamcore.community import CommunityEvent
+from streamcore.answers.community import CommunityEvent
+from streamcore.answers.ring import Ring
 from streamcore.plugins import BatchChanges, Sink
-from streamcore.ring import Ring
 from streamcore.service.daemon import Daemon
-from streamcore.terminal import printable
-from streamcore.vertices import sort_key, spell
+from streamcore.text.terminal import printable
+from streamcore.text.vertices import sort_key, spell
 
 _ROWS = 5
 _NEWSWORTHY_K = 5

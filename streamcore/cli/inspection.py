@@ -18,7 +18,7 @@ from streamcore.events import DELETE, TRUNCATE, id_list
 from streamcore.formats.messages import unmatched
 from streamcore.formats.messages.decoder import MessageDecoder
 from streamcore.formats.values import Decoded
-from streamcore.vertices import spell
+from streamcore.text.vertices import spell
 
 _WIDTH = 240
 _EVENTS_SHOWN = 10

@@ -10,8 +10,8 @@ import click
 
 from streamcore.client import DEFAULT_URL
 from streamcore.client.connection import Connection, Refused
-from streamcore.encoding import decode_text
 from streamcore.errors import InputError, StreamcoreError
+from streamcore.text.encoding import decode_text
 
 _OPTIONS = (
     click.option(

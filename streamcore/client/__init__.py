@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
 
 import msgspec
 
+from streamcore.answers.community import Community, KindName
+from streamcore.answers.neighborhood import Neighbor, VertexProfile
+from streamcore.answers.ring import Ring
 from streamcore.client.connection import Connection, Refused, Unreachable, plain_value
 from streamcore.client.watch import CommunityChange, CoreChange, RingChange, TrussChange, Watch
-from streamcore.community import Community, KindName
 from streamcore.errors import InputError
-from streamcore.neighborhood import Neighbor, VertexProfile
-from streamcore.ring import Ring
-from streamcore.vertices import Vertex, canonical, sort_key, spell
+from streamcore.text.vertices import Vertex, canonical, sort_key, spell
 
 if TYPE_CHECKING:
     import pyarrow as pa

@@ -9,8 +9,8 @@ import httpx
 import msgspec
 
 from streamcore.errors import InputError, StreamcoreError
-from streamcore.proxies import proxy_for
-from streamcore.tls import client_context
+from streamcore.machine.proxies import proxy_for
+from streamcore.machine.tls import client_context
 
 
 class Unreachable(StreamcoreError, ConnectionError):

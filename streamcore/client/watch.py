@@ -6,10 +6,10 @@ from typing import Any, NamedTuple, Self
 
 import msgspec
 
+from streamcore.answers.community import Happening, KindName
+from streamcore.answers.ring import Ring
 from streamcore.client.connection import Connection, Refused, Unreachable
-from streamcore.community import Happening, KindName
-from streamcore.ring import Ring
-from streamcore.vertices import Vertex, canonical
+from streamcore.text.vertices import Vertex, canonical
 
 _SILENCE_SECONDS = 30
 """The daemon sends something every five seconds, so this much silence is a dead connection."""

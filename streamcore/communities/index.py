@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol, overload
 
 import numpy as np
 
-from streamcore.community import Community, KindName
+from streamcore.answers.community import Community, KindName
 from streamcore.errors import InputError
 from streamcore.kernels.hierarchy.forest import Forest
 from streamcore.kernels.hierarchy.queries import Visits, count_parts, find_common_nodes, list_cells

@@ -11,14 +11,14 @@ from streamcore.communities.index import Cliques, CommunityIndex, cell_keys
 from streamcore.kernels.hierarchy.census import witnesses
 from streamcore.kernels.hierarchy.forest import Forest
 from streamcore.kernels.hierarchy.repair import Hierarchy
-from streamcore.kernels.peel.cliques.runs import Run
 from streamcore.kernels.peel.fnd import Skeleton
 from streamcore.kernels.runtime.jit import Int64s, Slots
 from streamcore.kernels.structures.lookup import Lookup, add_all, find_all
+from streamcore.machine.runs import Run
+from streamcore.text.vertices import Vertex
 from streamcore.topology.clique_decomposition import peel_graph
 from streamcore.topology.labels import LEAST_INTEGER, Vertices, checked_id
 from streamcore.topology.simple_graph import distinct, distinct_edges, simplify
-from streamcore.vertices import Vertex
 
 
 class Listing(NamedTuple):

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from streamcore.community import KindName
+from streamcore.answers.community import KindName
 from streamcore.config.values import Duration, Secret, Size
 from streamcore.errors import InputError
 

@@ -2,8 +2,8 @@
 
 import msgspec
 
-from streamcore.durations import parse_duration
 from streamcore.errors import InputError
+from streamcore.text.durations import parse_duration
 
 
 class StorageConfig(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):

@@ -1,8 +1,8 @@
 """Types for settings that people write with a unit, or that must stay out of logs."""
 
-from streamcore.durations import parse_duration
 from streamcore.errors import InputError
-from streamcore.sizes import parse_size
+from streamcore.text.durations import parse_duration
+from streamcore.text.sizes import parse_size
 
 
 class BadSetting(InputError):

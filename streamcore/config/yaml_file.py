@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from streamcore.encoding import decode_text
 from streamcore.errors import InputError
+from streamcore.text.encoding import decode_text
 
 _MAX_VALUES = 10_000
 """Aliases can make a small file stand for a huge or endless one."""

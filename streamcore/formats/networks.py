@@ -6,7 +6,7 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from streamcore.errors import StreamcoreError
-from streamcore.vertices import spell
+from streamcore.text.vertices import spell
 
 NETWORK_FORMATS = ("graphml", "gexf")
 

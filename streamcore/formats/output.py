@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from streamcore.errors import InputError, StreamcoreError
 from streamcore.formats.networks import NETWORK_FORMATS, Network
-from streamcore.vertices import spell
+from streamcore.text.vertices import spell
 
 ID_COLUMNS = frozenset({"vertex", "u", "v", "w", "x"})
 

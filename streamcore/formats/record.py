@@ -13,7 +13,7 @@ from crc32c import crc32c
 
 from streamcore.errors import InputError, StreamcoreError
 from streamcore.events import id_list, is_arrow
-from streamcore.vertices import canonical, spell
+from streamcore.text.vertices import canonical, spell
 
 FORMAT = 1
 

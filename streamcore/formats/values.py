@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from streamcore.errors import InputError
 from streamcore.events import EventBatch, IdColumn
-from streamcore.vertices import Vertex, spell
+from streamcore.text.vertices import Vertex, spell
 
 Row = tuple[Vertex | None, Vertex | None, int, float, str | None]
 """One checked event: u, v, op, time (NaN if none) and edge id."""

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from streamcore.answers.community import HAPPENINGS, CommunityEvent, Happening, KindName
 from streamcore.communities.index import Cliques
-from streamcore.community import HAPPENINGS, CommunityEvent, Happening, KindName
 from streamcore.kinds.upkeep.contract import Delta
+from streamcore.text.vertices import Vertex, sort_key
 from streamcore.topology.labels import Vertices
-from streamcore.vertices import Vertex, sort_key
 
 
 class BatchStats(NamedTuple):

@@ -15,9 +15,9 @@ from streamcore.kernels.events.names import NOBODY
 from streamcore.kernels.events.rows import Rows
 from streamcore.kernels.events.texts import WORD, hash_texts
 from streamcore.kernels.runtime.jit import Int8s, Int64s, Slots
+from streamcore.text.vertices import sort_key, spell
 from streamcore.topology.labels import Labels, Vertices
 from streamcore.topology.texts import Texts
-from streamcore.vertices import sort_key, spell
 
 Columns = dict[str, Any]
 """Stored state by name: numeric arrays, and columns of ids."""

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from streamcore.kernels.runtime.jit import Int32s, Int64s, Slots, kernel
-from streamcore.topology.fair_lock import FairLock
+from streamcore.machine.locks import FairLock
 
 _PIECE = 1 << 18  # adjacency entries; a batch waits for one piece at most
 

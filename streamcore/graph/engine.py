@@ -9,29 +9,29 @@ from typing import Any
 
 import numpy as np
 
+from streamcore.answers.community import KINDS
 from streamcore.communities.index import CommunityIndex
 from streamcore.communities.static_index import StaticIndex, list_communities
-from streamcore.community import KINDS
 from streamcore.errors import InputError
 from streamcore.events import DELETE, INSERT, IdColumn
 from streamcore.graph import snapshot
 from streamcore.graph.changes import Changes
 from streamcore.graph.edge_copy import EdgeCopy
 from streamcore.kernels.hierarchy.lineage import conclude
-from streamcore.kernels.peel.cliques.runs import PLAIN_RUN, Run
 from streamcore.kernels.runtime.ahead import compile_ahead
 from streamcore.kernels.runtime.jit import Int8s, Int32s, Int64s, Slots
 from streamcore.kernels.structures.adjacency import find_edges
 from streamcore.kinds import kind_named
 from streamcore.kinds.upkeep.contract import Delta, Upkeep
 from streamcore.kinds.upkeep.cores import ALGORITHMS, Cores
-from streamcore.topology.disposal import trim_heap
-from streamcore.topology.fair_lock import ChangeLock
+from streamcore.machine.disposal import trim_heap
+from streamcore.machine.locks import ChangeLock
+from streamcore.machine.memory import Allowance
+from streamcore.machine.runs import PLAIN_RUN, Run
+from streamcore.text.vertices import Vertex
 from streamcore.topology.id_columns import best_rows
 from streamcore.topology.labels import Labels, Vertices
-from streamcore.topology.memory import Allowance
 from streamcore.topology.vertex_set import VertexSet
-from streamcore.vertices import Vertex
 
 _LEAST_BULK_LOAD = 1000  # events; fewer are quicker one by one
 _LEAST_SHRINK = 100_000  # edges; a graph that never had more keeps its few megabytes

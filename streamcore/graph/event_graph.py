@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from streamcore.durations import Duration, parse_duration
 from streamcore.errors import InputError
 from streamcore.events import REWIND, TICK, EventBatch
 from streamcore.graph.changes import Changes
@@ -18,6 +17,7 @@ from streamcore.graph.edge_ids import EdgeIds
 from streamcore.graph.engine import Engine
 from streamcore.graph.time_checks import event_times, future_limit, unusable_times
 from streamcore.graph.window import Window
+from streamcore.text.durations import Duration, parse_duration
 
 _ENGINE = "graph."
 
@@ -25,7 +25,7 @@ _ENGINE = "graph."
 class EventGraph:
     """`apply` depends on nothing but the batches before it, so a log of batches replays to the same state.
 
-    Whatever needs the wall clock (`stamp`, `screen`, `tick`) happens before a batch is logged.
+    Whatever needs the wall clock (`stamp`, `validate`, `tick`) happens before a batch is logged.
     """
 
     def __init__(
@@ -74,13 +74,13 @@ class EventGraph:
         undated = np.isnan(times) & batch.inserts
         return replace(batch, ts=np.where(undated, time.time() if now is None else now, times))
 
-    def screen(self, batch: EventBatch, now: float | None = None) -> list[tuple[int, str]]:
+    def validate(self, batch: EventBatch, now: float | None = None) -> list[tuple[int, str]]:
         """The rows that must be rejected, each with its reason. Reads no state, so any thread may call it."""
         return [] if self.window is None else unusable_times(batch, self.max_future, now, self.wall_clock)
 
     def require_valid(self, batch: EventBatch) -> None:
-        """Raise for the first row that `screen` rejects."""
-        for row, reason in self.screen(batch):
+        """Raise for the first row that `validate` rejects."""
+        for row, reason in self.validate(batch):
             raise InputError(f"event {row + 1}: {reason}")
 
     def tick(self, now: float | None = None) -> EventBatch | None:
@@ -95,12 +95,12 @@ class EventGraph:
         if self.window is None:
             raise InputError("there is no clock to set back, because the graph has no window")
         batch = EventBatch.of_clock(REWIND, time)
-        if math.isnan(time) or self.screen(batch):
+        if math.isnan(time) or self.validate(batch):
             raise InputError("the clock can only be set back: give a time that has passed")
         return batch
 
     def apply(self, batch: EventBatch) -> Changes:
-        """Apply screened events as the next version. An `InputError` leaves everything unchanged."""
+        """Apply validated events as the next version. An `InputError` leaves everything unchanged."""
         table = self._table
         if isinstance(table, Window):
             if len(batch) == 1 and batch.op[0] == REWIND and batch.ts is not None:

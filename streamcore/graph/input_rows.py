@@ -12,8 +12,8 @@ from streamcore.formats.files.base.reading import Chunk
 from streamcore.graph.net_edges import IdNumbering, read_graph
 from streamcore.kernels.structures.radix import radix_sort, sort_with_order
 from streamcore.kinds.inputs import PLAIN, Input
+from streamcore.text.vertices import Vertex, spell
 from streamcore.topology.input_graph import InputGraph, run_starts
-from streamcore.vertices import Vertex, spell
 
 _NO_WEIGHTS, _NO_TAGS = np.zeros(0), np.zeros(0, np.uint32)
 _NO_ID = ""  # stands in for the missing ends or layer of a delete. It is no vertex's id

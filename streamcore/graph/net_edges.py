@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from streamcore.events import INSERT, EventBatch, IdColumn
 from streamcore.graph.edge_ids import EdgeIds
 from streamcore.kernels.structures.lookup import Lookup, add_all, find_all
+from streamcore.text.vertices import Vertex, canonical, spell
 from streamcore.topology.labels import Labels
 from streamcore.topology.simple_graph import SimpleGraph, distinct, simplify
-from streamcore.vertices import Vertex, canonical, spell
 
 _SPARE_IDS = 4  # integer ids index a table directly if it is at most this many times longer than their list
 

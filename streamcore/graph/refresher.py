@@ -10,11 +10,11 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 from streamcore.errors import StreamcoreError
-from streamcore.topology.disposal import release_unused
-from streamcore.topology.memory import Reservation, TooLargeError, reserving
+from streamcore.machine.disposal import release_unused
+from streamcore.machine.memory import Reservation, TooLargeError, reserving
 
 if TYPE_CHECKING:
-    from streamcore.kernels.peel.cliques.runs import Run
+    from streamcore.machine.runs import Run
 
 Result = TypeVar("Result")
 Job = Callable[..., Callable[["Run"], Result]]

@@ -25,10 +25,10 @@ from streamcore.kernels.hierarchy.repair import Hierarchy
 from streamcore.kernels.runtime.jit import Slots
 from streamcore.kinds.upkeep.contract import Upkeep
 from streamcore.kinds.upkeep.cores import Cores
-from streamcore.topology.disposal import dispose
+from streamcore.machine.disposal import dispose
+from streamcore.text.vertices import spell
 from streamcore.topology.labels import LEAST_INTEGER, Vertices
 from streamcore.topology.vertex_set import VertexSet
-from streamcore.vertices import spell
 
 Columns = dict[str, Any]
 

@@ -7,8 +7,8 @@ from datetime import UTC, datetime
 import numpy as np
 from numpy.typing import NDArray
 
-from streamcore.durations import Duration, parse_duration, spell_duration
 from streamcore.events import EventBatch
+from streamcore.text.durations import Duration, parse_duration, spell_duration
 
 _SHARE_OF_WINDOW = 0.1
 _LEAST_LIMIT, _MOST_LIMIT = 1.0, 3600.0  # seconds

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamcore.kernels.kinds.cuts import denser_part
-from streamcore.kernels.peel.cliques.runs import Run
 from streamcore.kinds.kind import Kind
 from streamcore.kinds.results import Numbers, vertex_numbers
+from streamcore.machine.runs import Run
 from streamcore.topology.input_graph import InputGraph
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from streamcore.kernels.kinds.balls import peel_balls
-from streamcore.kernels.peel.cliques.runs import Run
 from streamcore.kinds.kind import Kind, Settings
 from streamcore.kinds.parameters import Parameter, whole
 from streamcore.kinds.results import Numbers, vertex_numbers
+from streamcore.machine.runs import Run
 from streamcore.topology.input_graph import InputGraph
 
 _MOST_ROUNDS = 16

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from streamcore.kernels.peel.cliques.runs import Run
 from streamcore.kinds.inputs import TWO_SIDED
 from streamcore.kinds.kind import Kind
 from streamcore.kinds.results import Numbers
 from streamcore.kinds.shared.two_steps import forecast_paths, peel_side, side
+from streamcore.machine.runs import Run
 from streamcore.topology.input_graph import InputGraph
 
 

@@ -12,15 +12,15 @@ from streamcore.errors import InputError
 from streamcore.kernels.kinds.paths import new_paths, peel_paths
 from streamcore.kernels.kinds.strengths import peel_strengths
 from streamcore.kernels.kinds.thresholds import Arcs
-from streamcore.kernels.peel.cliques.runs import Run
 from streamcore.kinds.inputs import DIRECTED, PLAIN, WEIGHTED, Input
 from streamcore.kinds.kind import Kind, Settings
 from streamcore.kinds.parameters import Parameter, one_of, whole
 from streamcore.kinds.results import Numbers, vertex_numbers
 from streamcore.kinds.shared.two_steps import forecast_paths, on_cycles
+from streamcore.machine.runs import Run
+from streamcore.text.vertices import canonical
 from streamcore.topology.clique_decomposition import peel_graph
 from streamcore.topology.input_graph import InputGraph, core_numbers
-from streamcore.vertices import canonical
 
 _INPUTS = {
     "degree": PLAIN,

@@ -7,13 +7,13 @@ from typing import Any
 from streamcore.communities.index import Cliques
 from streamcore.errors import InputError
 from streamcore.formats.files.base.reading import Attributes
-from streamcore.kernels.peel.cliques.runs import Run
 from streamcore.kinds.inputs import PLAIN, Input
 from streamcore.kinds.parameters import Parameter
 from streamcore.kinds.results import Numbers, Rows
 from streamcore.kinds.upkeep.contract import Refresh, Upkeep
+from streamcore.machine.locks import FairLock
+from streamcore.machine.runs import Run
 from streamcore.topology.clique_decomposition import peel_graph
-from streamcore.topology.fair_lock import FairLock
 from streamcore.topology.input_graph import InputGraph
 from streamcore.topology.vertex_set import VertexSet
 

@@ -4,11 +4,11 @@ import numpy as np
 
 from streamcore.errors import InputError
 from streamcore.kernels.kinds.strengths import EXACT_BELOW, peel_mixed
-from streamcore.kernels.peel.cliques.runs import Run
 from streamcore.kinds.inputs import WEIGHTED
 from streamcore.kinds.kind import Kind, Settings
 from streamcore.kinds.parameters import Parameter, whole
 from streamcore.kinds.results import Numbers, vertex_numbers
+from streamcore.machine.runs import Run
 from streamcore.topology.input_graph import InputGraph
 
 

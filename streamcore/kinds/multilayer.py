@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from streamcore.kernels.kinds.thresholds import Arcs, Core
-from streamcore.kernels.peel.cliques.runs import Run
 from streamcore.kinds.inputs import LAYERED
 from streamcore.kinds.kind import Kind, Settings
 from streamcore.kinds.parameters import Parameter, true_or_false, whole
 from streamcore.kinds.results import Rows
 from streamcore.kinds.shared.skyline import block, sorted_rows, walk
+from streamcore.machine.memory import Allowance, TooLargeError
+from streamcore.machine.runs import Run
 from streamcore.topology.input_graph import InputGraph
-from streamcore.topology.memory import Allowance, TooLargeError
 
 _BYTES_PER_DEGREE = 40  # of a vertex in a layer: its guard, and its first row
 

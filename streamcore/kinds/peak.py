@@ -1,9 +1,9 @@
 """Peaks: give the highest core its number, take it out, and repeat on the rest (Govindan et al. 2017)."""
 
-from streamcore.kernels.peel.cliques.runs import Run
 from streamcore.kernels.peel.peaks import peel_peaks
 from streamcore.kinds.kind import Kind
 from streamcore.kinds.results import Numbers, vertex_numbers
+from streamcore.machine.runs import Run
 from streamcore.topology.input_graph import InputGraph, core_lists, core_numbers
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from streamcore.kernels.kinds.connect import connect_vertices
 from streamcore.kernels.peel.cliques.neighbours import adjacency
-from streamcore.kernels.peel.cliques.runs import Run
+from streamcore.machine.runs import Run
 from streamcore.topology.clique_decomposition import CliqueDecomposition
 from streamcore.topology.input_graph import InputGraph
 from streamcore.topology.simple_graph import SimpleGraph

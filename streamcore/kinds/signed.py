@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from streamcore.kernels.peel.cliques.runs import Run
 from streamcore.kinds.inputs import SIGNED
 from streamcore.kinds.kind import Kind
 from streamcore.kinds.parameters import Parameter, one_of
 from streamcore.kinds.results import Numbers, Rows
 from streamcore.kinds.shared.arcs import COLUMNS, LEAST_OUT, peel_arcs, unranked
+from streamcore.machine.runs import Run
 from streamcore.topology.input_graph import InputGraph
 
 _SIGN = one_of("positive", "negative")

@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from streamcore.durations import parse_duration
 from streamcore.errors import InputError
 from streamcore.kernels.peel.cliques.neighbours import adjacency
-from streamcore.kernels.peel.cliques.runs import Run
 from streamcore.kernels.structures.radix import row_order, sort_with_order
 from streamcore.kinds.inputs import TIMED
 from streamcore.kinds.kind import Kind, Settings
 from streamcore.kinds.parameters import Parameter, true_or_false
 from streamcore.kinds.results import Rows
 from streamcore.kinds.shared.skyline import require_rows, sorted_rows
+from streamcore.machine.runs import Run
+from streamcore.text.durations import parse_duration
 from streamcore.topology.input_graph import InputGraph, core_numbers, run_starts
 
 _COLUMNS = ("start", "end", "vertex", "core")

@@ -1,11 +1,11 @@
 """Tips: the vertices of one side, peeled by their butterflies (Sarıyüce and Pinar 2018)."""
 
-from streamcore.kernels.peel.cliques.runs import Run
 from streamcore.kinds.inputs import TWO_SIDED
 from streamcore.kinds.kind import Kind
 from streamcore.kinds.parameters import Parameter, one_of
 from streamcore.kinds.results import Numbers
 from streamcore.kinds.shared import two_steps
+from streamcore.machine.runs import Run
 from streamcore.topology.input_graph import InputGraph
 
 

@@ -1,11 +1,11 @@
 """Cores of a graph whose edges exist by chance: (k,η)-cores (Bonchi et al. 2014)."""
 
 from streamcore.kernels.kinds.chances import peel_likely_degrees
-from streamcore.kernels.peel.cliques.runs import Run
 from streamcore.kinds.inputs import UNCERTAIN
 from streamcore.kinds.kind import Kind
 from streamcore.kinds.parameters import Parameter, chance
 from streamcore.kinds.results import Numbers, vertex_numbers
+from streamcore.machine.runs import Run
 from streamcore.topology.input_graph import InputGraph, core_numbers
 
 

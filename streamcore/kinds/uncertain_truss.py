@@ -4,11 +4,11 @@ import numpy as np
 
 from streamcore.kernels.kinds.chances import peel_likely_triangles
 from streamcore.kernels.kinds.connect import connect_edges
-from streamcore.kernels.peel.cliques.runs import Run
 from streamcore.kinds.inputs import UNCERTAIN
 from streamcore.kinds.kind import Kind
 from streamcore.kinds.parameters import Parameter, chance
 from streamcore.kinds.results import Numbers
+from streamcore.machine.runs import Run
 from streamcore.topology.clique_decomposition import peel_graph
 from streamcore.topology.input_graph import InputGraph
 

@@ -1,10 +1,10 @@
 """Weighted cores, or s-cores: members have edges of a total weight of k (Eidsaa and Almaas 2013)."""
 
 from streamcore.kernels.kinds.strengths import peel_strengths
-from streamcore.kernels.peel.cliques.runs import Run
 from streamcore.kinds.inputs import WEIGHTED
 from streamcore.kinds.kind import Kind
 from streamcore.kinds.results import Numbers, vertex_numbers
+from streamcore.machine.runs import Run
 from streamcore.topology.input_graph import InputGraph
 
 

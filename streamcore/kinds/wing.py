@@ -4,11 +4,11 @@ import numpy as np
 
 from streamcore.kernels.kinds.paths import count_cycles, new_paths
 from streamcore.kernels.kinds.wings import peel_wings
-from streamcore.kernels.peel.cliques.runs import Run
 from streamcore.kinds.inputs import TWO_SIDED
 from streamcore.kinds.kind import Kind, Settings
 from streamcore.kinds.results import Numbers
 from streamcore.kinds.shared.two_steps import on_cycles, paths_from, side
+from streamcore.machine.runs import Run
 from streamcore.topology.clique_decomposition import CliqueDecomposition
 from streamcore.topology.input_graph import InputGraph
 

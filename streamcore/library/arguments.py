@@ -11,8 +11,8 @@ import numpy as np
 from streamcore.errors import InputError
 from streamcore.events import DELETE, INSERT, EventBatch, IdColumn, is_arrow
 from streamcore.formats import times as event_times
+from streamcore.text.vertices import Vertex
 from streamcore.topology.labels import checked_id
-from streamcore.vertices import Vertex
 
 
 def event_batch(u: Any, v: Any, op: Any, ts: Any, id: Any) -> EventBatch:

@@ -13,17 +13,17 @@ from streamcore.formats.files.base.reading import Chunk
 from streamcore.formats.networks import Network
 from streamcore.graph.engine import Engine
 from streamcore.graph.input_rows import read_input
-from streamcore.kernels.peel.cliques.runs import PLAIN_RUN, Run
 from streamcore.kinds import kind_named
 from streamcore.kinds.inputs import PLAIN, WEIGHTED, Input
 from streamcore.kinds.kind import Kind, Settings
 from streamcore.library import result_tables, sources
 from streamcore.library.result_network import result_network
 from streamcore.library.stream_graph import StreamGraph
+from streamcore.machine.memory import Allowance, MemoryGuard
+from streamcore.machine.runs import PLAIN_RUN, Run
 from streamcore.topology.id_columns import sorted_ids
 from streamcore.topology.input_graph import InputGraph
 from streamcore.topology.labels import Vertices
-from streamcore.topology.memory import Allowance, MemoryGuard
 from streamcore.topology.simple_graph import simplify
 
 Column = str | int | None

@@ -13,13 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from streamcore.community import Community
-from streamcore.display import short_id
+from streamcore.answers.community import Community
+from streamcore.answers.ring import Ring
 from streamcore.errors import InputError, StreamcoreError
 from streamcore.graph.changes import sorted_pairs
 from streamcore.graph.engine import Engine
-from streamcore.ring import Ring
-from streamcore.vertices import Vertex
+from streamcore.text.display import short_id
+from streamcore.text.vertices import Vertex
 
 MOST_DRAWN = 80
 

@@ -9,16 +9,16 @@ import numpy as np
 import pyarrow as pa
 
 from streamcore.analysis.features import FeatureInputs, feature_table
-from streamcore.analysis.rings.finder import find_groups
-from streamcore.analysis.rings.tracker import RingTracker
-from streamcore.display import spell_time
-from streamcore.durations import spell_duration
+from streamcore.answers.ring import Ring
 from streamcore.errors import InputError
 from streamcore.events import TICK, EventBatch
+from streamcore.findings.finder import find_groups
+from streamcore.findings.tracker import RingTracker
 from streamcore.graph.event_graph import EventGraph
 from streamcore.graph.time_checks import event_times
-from streamcore.ring import Ring
-from streamcore.vertices import spell
+from streamcore.text.display import spell_time
+from streamcore.text.durations import spell_duration
+from streamcore.text.vertices import spell
 
 _MOST_STEPS = 1_000_000  # more come from a stray time or a wrong unit
 

@@ -8,11 +8,11 @@ import pyarrow.compute as pc
 
 from streamcore.formats.output import ID_COLUMNS
 from streamcore.kernels.kinds.scores import ROUNDING
-from streamcore.kernels.peel.cliques.runs import Run
 from streamcore.kinds.kind import Kind
 from streamcore.kinds.results import WHOLE, Numbers, Rows
+from streamcore.machine.memory import Allowance
+from streamcore.machine.runs import Run
 from streamcore.topology.input_graph import InputGraph
-from streamcore.topology.memory import Allowance
 from streamcore.topology.simple_graph import distinct
 
 Columns = dict[str, Any]

@@ -10,24 +10,24 @@ from typing import IO, TYPE_CHECKING, Any, Self
 
 from streamcore.analysis import networks, rankings
 from streamcore.analysis.rankings import Anomaly, Spreader
-from streamcore.analysis.rings.finder import find_groups
-from streamcore.analysis.rings.tracker import Ranking, RingTracker
 from streamcore.analysis.vertex import neighbors, profile
-from streamcore.community import Community, CommunityEvent, KindName
+from streamcore.answers.community import Community, CommunityEvent, KindName
+from streamcore.answers.neighborhood import Neighbor, VertexProfile
+from streamcore.answers.ring import Ring
 from streamcore.config.service import GraphConfig
-from streamcore.display import Listing, html_table, spell_time
-from streamcore.durations import Duration, spell_duration
 from streamcore.errors import InputError
 from streamcore.events import DELETE, INSERT, EventBatch
+from streamcore.findings.finder import find_groups
+from streamcore.findings.tracker import Ranking, RingTracker
 from streamcore.formats.networks import NETWORK_FORMATS
 from streamcore.graph.changes import Changes, sorted_pairs
 from streamcore.graph.event_graph import EventGraph
 from streamcore.graph.refresher import Refresher
-from streamcore.kernels.peel.cliques.runs import PLAIN_RUN
 from streamcore.library import arguments, drawing, saving, sources
-from streamcore.neighborhood import Neighbor, VertexProfile
-from streamcore.ring import Ring
-from streamcore.vertices import Vertex, sort_key
+from streamcore.machine.runs import PLAIN_RUN
+from streamcore.text.display import Listing, html_table, spell_time
+from streamcore.text.durations import Duration, spell_duration
+from streamcore.text.vertices import Vertex, sort_key
 
 if TYPE_CHECKING:
     import pyarrow as pa

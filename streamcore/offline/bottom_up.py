@@ -13,8 +13,8 @@ import numpy as np
 from streamcore.kernels.disk import pieces
 from streamcore.kernels.disk.candidates import URGENCIES, choose_urgent, mark_part, note_urgency
 from streamcore.kernels.disk.pieces import Piece
-from streamcore.kernels.peel.cliques.runs import PLAIN_RUN
 from streamcore.kernels.runtime.jit import Int8s, Int32s
+from streamcore.machine.runs import PLAIN_RUN
 from streamcore.offline.edge_file import EdgeFile, Edges
 
 Found = Callable[[Edges], None]

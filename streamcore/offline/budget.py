@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from math import isqrt
 
 from streamcore.errors import InputError
-from streamcore.sizes import spell_size
+from streamcore.text.sizes import spell_size
 
 LEAST_BUFFERS = 64 * 2**10
 _VERTEX_BYTES = {"core": 16, "truss": 12}

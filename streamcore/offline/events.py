@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from streamcore.errors import InputError
 from streamcore.events import INSERT, EventBatch, IdColumn
-from streamcore.vertices import spell
+from streamcore.text.vertices import spell
 
 INTEGER = "^(0|-?[1-9][0-9]*)$"
 TEXT_EVENTS = pa.schema({"u": pa.large_string(), "v": pa.large_string(), "insert": pa.bool_()})

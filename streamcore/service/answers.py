@@ -6,7 +6,7 @@ from typing import Any
 import msgspec
 from starlette.responses import Response
 
-from streamcore.community import Community
+from streamcore.answers.community import Community
 from streamcore.errors import StreamcoreError
 
 _encode = msgspec.json.Encoder().encode

@@ -16,6 +16,8 @@ from streamcore import version
 from streamcore.config import Config
 from streamcore.errors import StreamcoreError
 from streamcore.plugins import Sink, Source, factories
+from streamcore.service.background import Background
+from streamcore.service.findings.alerts.receivers import create_receivers
 from streamcore.service.http import explorer
 from streamcore.service.http.access import Access
 from streamcore.service.http.app import Gate, liveness_router, operations_router
@@ -24,8 +26,6 @@ from streamcore.service.http.routes import communities, events, numbers, ranking
 from streamcore.service.http.server import HttpServer
 from streamcore.service.loading import load_graph, load_initial_graph, refresh_job, running_rings
 from streamcore.service.metrics import Metrics, Status
-from streamcore.service.pipeline.alerts.receivers import create_receivers
-from streamcore.service.pipeline.background import Background
 from streamcore.service.pipeline.feed import Feed
 from streamcore.service.pipeline.intake import Intake
 from streamcore.service.pipeline.pipeline import Pipeline

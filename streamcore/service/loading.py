@@ -11,22 +11,22 @@ from streamcore.config import Config
 from streamcore.errors import InputError
 from streamcore.events import EventBatch
 from streamcore.kinds import kind_named
-from streamcore.service.pipeline.alerts.alerter import Alerter
-from streamcore.service.pipeline.alerts.receivers import Receiver
+from streamcore.machine.disposal import hand_over, trim_heap
+from streamcore.service.findings.alerts.alerter import Alerter
+from streamcore.service.findings.alerts.receivers import Receiver
+from streamcore.service.findings.database import RingDatabase
+from streamcore.service.findings.ids import RingIds
+from streamcore.service.findings.journal import Journal
 from streamcore.service.pipeline.intake import Intake
 from streamcore.service.pipeline.pipeline import BadEvent
 from streamcore.service.pipeline.published import PublishedGraph
 from streamcore.service.storage import Store
-from streamcore.service.storage.rings.database import RingDatabase
-from streamcore.service.storage.rings.ids import RingIds
-from streamcore.service.storage.rings.journal import Journal
-from streamcore.topology.disposal import hand_over, trim_heap
 
 if TYPE_CHECKING:
     from streamcore.communities.index import CommunityIndex
     from streamcore.graph.event_graph import EventGraph
     from streamcore.graph.refresher import Job
-    from streamcore.service.pipeline.rings import LiveRings
+    from streamcore.service.findings.live import LiveRings
 
 logger = logging.getLogger(__name__)
 
@@ -65,7 +65,7 @@ def running_rings(
     listener: Callable[..., None],
 ) -> Iterator["LiveRings"]:
     """Restore the rings, and refresh and announce them until the block ends. `listener` hears of each refresh."""
-    from streamcore.service.pipeline.rings import LiveRings
+    from streamcore.service.findings.live import LiveRings
 
     with ExitStack() as parts:
         database = parts.enter_context(closing(RingDatabase(store.directory.rings if store else None)))
@@ -104,7 +104,7 @@ def running_rings(
 def warm_up_refresh(kind: str, live_kinds: tuple[str, ...]) -> None:
     """Compile, or load from the cache, the kernels of a refresh and of its queries."""
     from streamcore.graph.engine import Engine
-    from streamcore.kernels.peel.cliques.runs import PLAIN_RUN
+    from streamcore.machine.runs import PLAIN_RUN
 
     engine, job = Engine(kinds=live_kinds), refresh_job(kind)
     u, v = np.tril_indices(5, -1)  # a 4-clique, then a fifth vertex

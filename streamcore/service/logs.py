@@ -5,7 +5,7 @@ import logging
 from datetime import UTC, datetime
 
 from streamcore.config.service import LogConfig
-from streamcore.terminal import printable
+from streamcore.text.terminal import printable
 
 
 class _TextFormatter(logging.Formatter):

@@ -12,7 +12,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from streamcore import version
-from streamcore.community import HAPPENINGS, KindName
+from streamcore.answers.community import HAPPENINGS, KindName
 
 if TYPE_CHECKING:
     from streamcore.graph.changes import Changes

@@ -9,13 +9,13 @@ from streamcore.kernels.hierarchy.census import Census, count_items, edges_of_ce
 from streamcore.kernels.peel.cliques.general import peel_any
 from streamcore.kernels.peel.cliques.neighbours import adjacency
 from streamcore.kernels.peel.cliques.nucleus import peel_nuclei
-from streamcore.kernels.peel.cliques.runs import PLAIN_RUN, Run
 from streamcore.kernels.peel.cliques.truss import peel_trusses
 from streamcore.kernels.peel.cores import peel_cores
 from streamcore.kernels.peel.fnd import Skeleton
 from streamcore.kernels.runtime.jit import Int32s, Int64s, Slots
+from streamcore.machine.memory import MemoryGuard, TooLargeError
+from streamcore.machine.runs import PLAIN_RUN, Run
 from streamcore.topology.input_graph import core_lists
-from streamcore.topology.memory import MemoryGuard, TooLargeError
 from streamcore.topology.simple_graph import SimpleGraph, distinct_edges
 
 

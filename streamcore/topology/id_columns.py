@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from streamcore.kernels.peel.cliques.runs import PLAIN_RUN, Run
+from streamcore.machine.runs import PLAIN_RUN, Run
+from streamcore.text.vertices import sort_key, spell
 from streamcore.topology.labels import Vertices
-from streamcore.vertices import sort_key, spell
 
 
 def id_order(vertices: Vertices) -> Any:

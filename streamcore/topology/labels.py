@@ -20,8 +20,8 @@ from streamcore.kernels.events.names import NOBODY as NOBODY
 from streamcore.kernels.events.texts import WORD
 from streamcore.kernels.runtime.jit import Int64s, Slots
 from streamcore.kernels.structures.lookup import find_all
+from streamcore.text.vertices import Vertex, canonical, sort_key, spell
 from streamcore.topology.texts import Texts
-from streamcore.vertices import Vertex, canonical, sort_key, spell
 
 _TEXTS_PER_CALL = 4096  # the kernel keeps the interpreter lock, which is what lets other threads look ids up
 _SPARE_NAMES = 256

@@ -19,7 +19,7 @@ from streamcore.analysis import rankings
 from streamcore.errors import InputError
 from streamcore.graph.engine import Engine
 from streamcore.graph.refresher import Refresher
-from streamcore.kernels.peel.cliques.runs import Run
+from streamcore.machine.runs import Run
 from tests.daemons import Daemon
 from tests.support import integer_rows
 

@@ -6,7 +6,7 @@ import pytest
 
 from streamcore import InputError, StreamGraph
 from streamcore.analysis.vertex import neighbors
-from streamcore.vertices import sort_key
+from streamcore.text.vertices import sort_key
 
 NAMINGS = {
     "integers": lambda n: n - 50,

@@ -19,7 +19,7 @@ from streamcore import StreamGraph
 from streamcore.cli.main import main
 from streamcore.cli.progress import Progress
 from streamcore_consumers.payments import DAY, MAPPING, START, PaymentStream
-from tests.analysis.planting import payment_edges
+from tests.findings.planting import payment_edges
 
 
 def run(*arguments, code=0):

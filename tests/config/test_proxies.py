@@ -8,13 +8,13 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
-from streamcore import proxies
 from streamcore.client.connection import Connection
 from streamcore.config.kafka import KafkaConfig
 from streamcore.config.messages import RegistryConfig
 from streamcore.errors import InputError
 from streamcore.formats.messages.registry_client import RegistryClient
-from streamcore.proxies import proxy_for
+from streamcore.machine import proxies
+from streamcore.machine.proxies import proxy_for
 from streamcore_consumers.kafka.clients.oauth import Tokens
 
 PROXY = "http://127.0.0.1:1"

@@ -12,7 +12,7 @@ from streamcore.config.yaml_file import parse_yaml
 from streamcore.errors import InputError
 from streamcore.events import DELETE, EXTEND, INSERT, id_list
 from streamcore.formats.files.detection import read_edges
-from streamcore.vertices import spell
+from streamcore.text.vertices import spell
 
 
 def rows(batch):

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from streamcore.errors import InputError
 from streamcore.formats import record
 from streamcore.formats.record import Damaged
-from streamcore.vertices import canonical
+from streamcore.text.vertices import canonical
 
 
 def encoded(about, columns):

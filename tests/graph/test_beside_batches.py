@@ -8,7 +8,7 @@ from streamcore.formats import record
 from streamcore.graph import edge_copy
 from streamcore.graph.engine import Engine
 from streamcore.kinds.upkeep import trusses
-from streamcore.topology.fair_lock import HalfChanged
+from streamcore.machine.locks import HalfChanged
 
 VERTICES = 14
 PAIRS = [(u, v) for u in range(VERTICES) for v in range(u)]

@@ -9,7 +9,7 @@ from streamcore.graph.event_graph import EventGraph
 from streamcore.graph.net_edges import read_graph
 from streamcore.offline.events import event_columns
 from streamcore.service.storage.contents import Entry, decode_entry, encode_entry
-from streamcore.vertices import canonical
+from streamcore.text.vertices import canonical
 
 ROWS = [
     ("a", "7", 1, "k"),

@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from streamcore import StreamGraph
 from streamcore.errors import InputError
 from streamcore.kernels.events.names import COPY, NOBODY, label_texts
+from streamcore.text.vertices import canonical, spell
 from streamcore.topology.labels import Labels
 from streamcore.topology.texts import Texts
-from streamcore.vertices import canonical, spell
 
 BOUNDS = [sign * 2**bits + step for sign in (1, -1) for bits in (62, 63, 64) for step in (-1, 0, 1)]
 IDS = st.one_of(

@@ -9,7 +9,7 @@ from streamcore.events import EventBatch
 from streamcore.formats import record
 from streamcore.graph import claims
 from streamcore.graph.event_graph import EventGraph
-from streamcore.vertices import canonical, sort_key
+from streamcore.text.vertices import canonical, sort_key
 from tests.graph.models import IdModel, WindowModel, batch_of, delete, edges_in, extend, insert, truncate
 
 VERTICES = [*range(20), *(f"v{number}" for number in range(20)), -(2**70), 2**70]

@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 
 from streamcore import StreamGraph
 from streamcore.config.window import WindowConfig
-from streamcore.durations import parse_duration, spell_duration
 from streamcore.errors import InputError
 from streamcore.events import EventBatch
 from streamcore.graph.event_graph import EventGraph
+from streamcore.text.durations import parse_duration, spell_duration
 from tests.graph.models import WindowModel, batch_of, delete, edges, edges_in, extend, insert, truncate
 from tests.support import data_file, expected, integer_rows
 
@@ -73,7 +73,7 @@ def test_a_delete_clears_all_sightings_and_needs_no_time():
     graph = EventGraph(window=10, min_count=2)
     graph.apply(batch_of(insert(1, 2, 1), insert(2, 1, 2, key="x"), insert(1, 2, 3)))
     assert edges_in(graph) == edges((1, 2))
-    assert graph.screen(batch_of(delete(1, 2))) == []
+    assert graph.validate(batch_of(delete(1, 2))) == []
     graph.apply(batch_of(delete(1, 2), insert(1, 2, 4)))
     assert edges_in(graph) == set()
 
@@ -87,12 +87,12 @@ def test_a_redelivered_id_is_one_sighting():
 def test_screening_names_the_rows_that_would_harm_the_window():
     times = [NOW + 3600, NOW + 3601, NOW * 1000, None, -math.inf, 1e300, 0]
     batch = batch_of(*(insert(1, 2, ts) for ts in times))
-    reasons = dict(EventGraph(window="7d").screen(batch, NOW))
+    reasons = dict(EventGraph(window="7d").validate(batch, NOW))
     assert sorted(reasons) == [1, 2, 3, 4, 5]
     assert "2023-11-14T23:13:21+00:00 is more than 1h in the future" in reasons[1]
     assert "needs a time" in reasons[3]
-    assert 1 not in dict(EventGraph(window="7d", max_future="2h").screen(batch, NOW))
-    assert EventGraph().screen(batch, NOW) == []
+    assert 1 not in dict(EventGraph(window="7d", max_future="2h").validate(batch, NOW))
+    assert EventGraph().validate(batch, NOW) == []
     with pytest.raises(InputError, match=r"event 3: .* in the future"):
         EventGraph(window="7d").require_valid(batch)
 
@@ -100,7 +100,7 @@ def test_screening_names_the_rows_that_would_harm_the_window():
 @pytest.mark.parametrize(("window", "limit"), [("2s", 1), ("10m", 60), ("10h", 3600), ("7d", 3600)])
 def test_the_default_guard_follows_the_window(window, limit):
     batch = batch_of(insert(1, 2, NOW + limit), insert(1, 2, NOW + limit + 0.5))
-    assert [row for row, _ in EventGraph(window=window).screen(batch, NOW)] == [1]
+    assert [row for row, _ in EventGraph(window=window).validate(batch, NOW)] == [1]
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import psutil
 
-from streamcore.community import Community
+from streamcore.answers.community import Community
 from streamcore.plugins import Snapshot
 from streamcore_consumers.kafka.sink import KafkaSink
 from tests.daemons import wait_until

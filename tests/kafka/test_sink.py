@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from streamcore.community import CommunityEvent
+from streamcore.answers.community import CommunityEvent
 from tests.kafka.feeding import Feeding
 from tests.kafka.reading import configure
 

@@ -39,7 +39,7 @@ def test_the_cache_is_used_until_a_source_of_the_kernel_or_the_file_changes(tmp_
 def test_an_edit_to_the_steps_of_a_state_reaches_a_kernel_that_does_not_import_them(tmp_path):
     shutil.copytree(ROOT / "streamcore", tmp_path / "streamcore")
     kernels = tmp_path / "streamcore" / "kernels"
-    imports = "from streamcore.kernels.runtime.jit import kernel, step\n"
+    imports = "from streamcore.kernels.runtime.jit import kernel, subroutine\n"
     (kernels / "caller.py").write_text(imports + "@kernel\ndef ask(state):\n    return state.answer(state)\n")
     script = "from streamcore.kernels import callee, caller; print(caller.ask(callee.Oracle()))"
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
@@ -47,7 +47,7 @@ def test_an_edit_to_the_steps_of_a_state_reaches_a_kernel_that_does_not_import_t
         (kernels / "callee.py").write_text(
             imports
             + "from streamcore.kernels.runtime.state import State\nclass Oracle(State):\n    unused: int\n"
-            f"    answer = staticmethod(step(lambda state: {answer}))\n"
+            f"    answer = staticmethod(subroutine(lambda state: {answer}))\n"
         )
         assert (
             int(subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=environment))

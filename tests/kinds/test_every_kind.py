@@ -11,11 +11,11 @@ from click.testing import CliRunner
 from streamcore import InputError, StreamGraph, decompose
 from streamcore.cli.main import main
 from streamcore.formats.files.base.reading import Attributes
-from streamcore.kernels.peel.cliques.runs import Run
 from streamcore.kinds import NAMES, kind_named
 from streamcore.library.decomposition import decompose_events
 from streamcore.library.sources import read_chunks
-from streamcore.topology import memory
+from streamcore.machine import memory
+from streamcore.machine.runs import Run
 from tests.kinds.cases import CASES, assert_rows, for_cases, named_columns, needs, random_rows, table_of
 from tests.kinds.definitions import defined
 from tests.kinds.graphs import rows

@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 from streamcore import InputError, decompose
 from streamcore.kernels.kinds import cuts
 from streamcore.kinds import span
-from streamcore.topology import memory
+from streamcore.machine import memory
 from tests.kinds import definitions
 from tests.kinds.cases import assert_rows, random_rows
 from tests.kinds.graphs import clique, rows

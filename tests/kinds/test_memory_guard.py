@@ -3,10 +3,10 @@
 import pytest
 
 from streamcore import StreamGraph
-from streamcore.kernels.peel.cliques.runs import Run
 from streamcore.library.decomposition import decompose_events
-from streamcore.topology import memory
-from streamcore.topology.memory import MemoryGuard, TooLargeError, available_bytes
+from streamcore.machine import memory
+from streamcore.machine.memory import MemoryGuard, TooLargeError, available_bytes
+from streamcore.machine.runs import Run
 from tests.kinds.graphs import clique, inserts
 
 MIB = 2**20

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from streamcore import StreamGraph
 from streamcore.graph import engine as engine_module
 from streamcore.graph.engine import Engine
-from streamcore.kernels.peel.cliques.runs import Run
 from streamcore.kinds.upkeep.nuclei import Nuclei
+from streamcore.machine.runs import Run
 from tests.graph.checks import check_definitions, clustered_batches, work_budget
 from tests.kinds.graphs import clique, clustered_edges
 

@@ -12,11 +12,12 @@ from numba.core.dispatcher import Dispatcher
 from streamcore import StreamGraph, analysis
 from streamcore.formats.files.base.reading import Attributes
 from streamcore.kernels.kinds import scores
-from streamcore.kernels.peel.cliques import peel, runs
-from streamcore.kernels.peel.cliques.runs import Run
+from streamcore.kernels.peel.cliques import peel
 from streamcore.kinds import kind_named
 from streamcore.library.decomposition import decompose_events
 from streamcore.library.sources import read_chunks
+from streamcore.machine import runs
+from streamcore.machine.runs import Run
 from streamcore.offline import bottom_up, disk
 from tests.kinds.cases import CASES, for_cases, named_columns, random_rows, table_of
 from tests.kinds.graphs import clique, inserts, rows

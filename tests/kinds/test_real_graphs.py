@@ -5,8 +5,8 @@ import pyarrow.compute as pc
 import pytest
 
 from streamcore.kernels.peel.cliques.general import peel_any
-from streamcore.kernels.peel.cliques.runs import Run
 from streamcore.library.decomposition import decompose_events
+from streamcore.machine.runs import Run
 from streamcore.topology.clique_decomposition import peel_graph
 from streamcore.topology.simple_graph import simplify
 from tests.kinds.graphs import inserts

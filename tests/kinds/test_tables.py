@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 
 from streamcore.errors import InputError
 from streamcore.events import DELETE, INSERT, TRUNCATE, EventBatch
-from streamcore.kernels.peel.cliques.runs import Run
 from streamcore.kinds import kind_named
 from streamcore.library.decomposition import decompose_events
-from streamcore.vertices import canonical, sort_key, spell
+from streamcore.machine.runs import Run
+from streamcore.text.vertices import canonical, sort_key, spell
 from tests.kinds.graphs import clique, inserts, rows
 
 INTEGERS = [0, 1, 2, 10, -3, 2**53, 2**53 + 1, 2**63 - 1, -(2**63)]

@@ -4,7 +4,7 @@ import networkx as nx
 import numpy as np
 
 from streamcore.events import DELETE, INSERT, EventBatch
-from streamcore.vertices import canonical, sort_key, spell
+from streamcore.text.vertices import canonical, sort_key, spell
 
 AWKWARD_IDS = [
     *[-(10**30), -(2**63), -12, -11, -2, 0, 9, 10, 2**53, 2**53 + 1, 2**63 - 1, 2**63, 10**30],

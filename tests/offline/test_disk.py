@@ -18,7 +18,7 @@ from streamcore.offline.budget import Budget
 from streamcore.offline.edge_file import EdgeFile
 from streamcore.offline.scratch import Scratch
 from streamcore.offline.sorting import sort_distinct
-from streamcore.sizes import parse_size, spell_size
+from streamcore.text.sizes import parse_size, spell_size
 from tests.offline.graphs import (
     AWKWARD_IDS,
     array_batches,

@@ -12,7 +12,7 @@ import confluent_kafka as confluent
 from confluent_kafka import KafkaError, KafkaException, TopicPartition
 from confluent_kafka.admin import AdminClient
 
-from streamcore.tls import system_authorities
+from streamcore.machine.tls import system_authorities
 
 from . import credentials
 from .admin import Admin

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from streamcore.config.kafka import KafkaConfig
 from streamcore.errors import InputError
-from streamcore.tls import client_context
+from streamcore.machine.tls import client_context
 
 PASSWORD_VARIABLE = "STREAMCORE_KAFKA_PASSWORD"
 KEY_PASSWORD_VARIABLE = "STREAMCORE_KAFKA_KEY_PASSWORD"

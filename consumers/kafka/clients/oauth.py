@@ -10,7 +10,7 @@ from urllib.parse import quote_plus
 
 from streamcore.config.kafka import KafkaConfig
 from streamcore.errors import InputError
-from streamcore.proxies import proxy_for
+from streamcore.machine.proxies import proxy_for
 
 from . import credentials
 from .contract import REQUEST_SECONDS, BrokerTrouble

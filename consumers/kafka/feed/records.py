@@ -5,8 +5,8 @@ from typing import Any
 
 import msgspec
 
-from streamcore.community import Community, CommunityEvent
-from streamcore.vertices import Vertex, canonical, sort_key, spell
+from streamcore.answers.community import Community, CommunityEvent
+from streamcore.text.vertices import Vertex, canonical, sort_key, spell
 
 from ..clients.contract import Message
 

@@ -6,10 +6,10 @@ from collections.abc import Generator, Iterable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
-from streamcore.community import CommunityEvent
+from streamcore.answers.community import CommunityEvent
 from streamcore.config.kafka import KafkaConfig
 from streamcore.plugins import Snapshot
-from streamcore.vertices import Vertex
+from streamcore.text.vertices import Vertex
 
 from ..clients import Link
 from ..clients.contract import (

@@ -12,10 +12,10 @@ import numpy as np
 from streamcore.analysis.tools.graphs import Graph, Numbered, checked_ids
 from streamcore.errors import InputError
 from streamcore.kernels.kinds.connect import connect_vertices
-from streamcore.kernels.peel.cliques.runs import PLAIN_RUN
 from streamcore.kernels.tools.cascade import Cascade, Followers, count_gains, count_losses, drop_in_turn
 from streamcore.kinds.parameters import whole
-from streamcore.vertices import Vertex, sort_key, spell
+from streamcore.machine.runs import PLAIN_RUN
+from streamcore.text.vertices import Vertex, sort_key, spell
 
 _COUNT = whole(0)
 

@@ -8,10 +8,10 @@ import numpy as np
 from streamcore.errors import InputError
 from streamcore.graph.engine import Engine
 from streamcore.kernels.peel.cliques.neighbours import adjacency
+from streamcore.text.vertices import Vertex
 from streamcore.topology.id_columns import id_order
 from streamcore.topology.labels import checked_id
 from streamcore.topology.simple_graph import simplify
-from streamcore.vertices import Vertex
 
 
 class Graph(Protocol):

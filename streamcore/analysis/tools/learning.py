@@ -12,10 +12,10 @@ from streamcore.errors import InputError
 from streamcore.kernels.kinds.balls import count_distances
 from streamcore.kernels.kinds.strengths import peel_strengths
 from streamcore.kernels.peel.cliques.neighbours import adjacency
-from streamcore.kernels.peel.cliques.runs import PLAIN_RUN
 from streamcore.kinds.parameters import chance, whole
+from streamcore.machine.runs import PLAIN_RUN
+from streamcore.text.vertices import Vertex, sort_key
 from streamcore.topology.input_graph import core_numbers
-from streamcore.vertices import Vertex, sort_key
 
 Cluster = Callable[[list[tuple[Vertex, Vertex]]], Iterable[Iterable[Vertex]]]
 

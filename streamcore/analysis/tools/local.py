@@ -8,9 +8,9 @@ import numpy as np
 from streamcore.analysis.tools.graphs import Graph, checked_ids, engine_of
 from streamcore.kernels.peel.cliques.neighbours import adjacency
 from streamcore.kinds.parameters import whole
+from streamcore.text.vertices import Vertex, sort_key
 from streamcore.topology.input_graph import core_numbers
 from streamcore.topology.labels import checked_id
-from streamcore.vertices import Vertex, sort_key
 
 
 def core_bounds(g: Graph, vertex: Vertex, hops: int = 2) -> tuple[int, int]:

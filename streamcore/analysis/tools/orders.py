@@ -7,12 +7,11 @@ import numpy as np
 from streamcore.analysis.tools.graphs import Graph, Numbered, engine_of
 from streamcore.errors import InputError
 from streamcore.kernels.kinds.strengths import peel_strengths
-from streamcore.kernels.peel.cliques.runs import PLAIN_RUN
-from streamcore.kernels.runtime.machine import usable_cores
 from streamcore.kernels.tools.colours import colour_backward
 from streamcore.kernels.tools.threads import peel_in_parallel
 from streamcore.kinds.parameters import one_of, whole
-from streamcore.vertices import Vertex
+from streamcore.machine.runs import PLAIN_RUN, usable_cores
+from streamcore.text.vertices import Vertex
 
 
 def degeneracy_order(g: Graph) -> list[Vertex]:

@@ -15,14 +15,14 @@ from streamcore.formats.files.base.reading import Chunk
 from streamcore.graph.input_rows import read_input
 from streamcore.kernels.peel.cliques.links import count_supports
 from streamcore.kernels.peel.cliques.neighbours import adjacency
-from streamcore.kernels.peel.cliques.runs import PLAIN_RUN
 from streamcore.kernels.runtime.jit import Int64s, kernel
 from streamcore.kernels.structures.lookup import scramble
 from streamcore.kernels.tools.cascade import IN, Cascade
 from streamcore.kinds.inputs import PLAIN, UNCERTAIN
 from streamcore.kinds.parameters import chance, whole
+from streamcore.machine.runs import PLAIN_RUN
+from streamcore.text.vertices import Vertex, canonical
 from streamcore.topology.labels import Labels
-from streamcore.vertices import Vertex, canonical
 
 _ROWS_AT_ONCE = 1 << 16
 # Least squares in log10 over 19 public graphs of 170 to 1.3 million edges: see docs/guides/tools.md.

@@ -15,7 +15,7 @@ from streamcore.config.files import FileConfig, parse_columns
 from streamcore.errors import InputError
 from streamcore.formats.networks import NETWORK_FORMATS
 from streamcore.kinds import kind_named
-from streamcore.sizes import parse_size
+from streamcore.text.sizes import parse_size
 
 
 def _least_number(context: click.Context, option: click.Parameter, text: str | None) -> float | None:
@@ -129,8 +129,8 @@ def command(
                 disk.decompose(batches, kind, memory=budget, scratch=scratch, **request)
             )
         else:
-            from streamcore.kernels.peel.cliques.runs import Run
             from streamcore.library.decomposition import decompose_events, decompose_network
+            from streamcore.machine.runs import Run
 
             check_writable(output)
             chunks = reported_chunks(edges, progress)

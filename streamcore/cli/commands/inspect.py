@@ -11,7 +11,7 @@ from streamcore.config import Config, load_config
 from streamcore.config.files import FILE_FORMATS, parse_columns
 from streamcore.config.loader import setting_of
 from streamcore.errors import InputError, StreamcoreError
-from streamcore.terminal import printable
+from streamcore.text.terminal import printable
 
 if TYPE_CHECKING:
     from streamcore.cli.inspection import Inspection

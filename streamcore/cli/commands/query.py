@@ -5,11 +5,11 @@ from typing import Any
 
 import click
 
+from streamcore.answers.community import KINDS
 from streamcore.cli.remote import connected, print_json, remote_options
 from streamcore.client.connection import Connection
-from streamcore.community import KINDS
-from streamcore.display import spell_time
-from streamcore.terminal import printable
+from streamcore.text.display import spell_time
+from streamcore.text.terminal import printable
 
 Row = dict[str, Any]
 

@@ -8,7 +8,7 @@ import click
 
 from streamcore.cli.file_job import FileJob, file_job, ring_options
 from streamcore.cli.progress import Progress
-from streamcore.durations import parse_duration
+from streamcore.text.durations import parse_duration
 
 
 @click.command("replay")

@@ -21,8 +21,8 @@ def command(job: FileJob, limit: int, min_score: float, only: int | None) -> Non
     With --window, the graph is that of the window which ends at the newest event.
     """
     from streamcore.analysis.networks import ring_network
-    from streamcore.analysis.rings.finder import find_groups
-    from streamcore.analysis.rings.tracker import RingTracker
+    from streamcore.findings.finder import find_groups
+    from streamcore.findings.tracker import RingTracker
     from streamcore.formats.output import write_network
     from streamcore.library.replay import ring_rows
 

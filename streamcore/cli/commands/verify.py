@@ -17,7 +17,7 @@ def command(data_dir: str) -> None:
     Tests every checksum, restores the state as the daemon would, and compares it with a computation from
     scratch. The exit status is 0 only if all of it is sound.
     """
-    from streamcore.service.storage.audit import audit  # imports Numba, which --help must not
+    from streamcore.service.audit import audit  # imports Numba, which --help must not
 
     audit(data_dir, click.echo)
     click.echo("ok")

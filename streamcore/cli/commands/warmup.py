@@ -24,7 +24,7 @@ def command(config_file: str | None, everything: bool, **flags: object) -> None:
     config = load_config(config_file, {SHORT_NAMES[name]: value for name, value in flags.items()})
     graph, started = config.graph, time.monotonic()
     click.echo("Compiling the kernels. The first time can take a minute or more.", err=True)
-    from streamcore.analysis.rings import finder
+    from streamcore.findings import finder
     from streamcore.graph.engine import Engine
     from streamcore.graph.event_graph import EventGraph
     from streamcore.kernels.runtime.cache import cache_folder

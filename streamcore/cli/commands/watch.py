@@ -8,8 +8,8 @@ import click
 from streamcore.cli.remote import connected, print_json
 from streamcore.client.connection import Connection
 from streamcore.client.watch import Change, CoreChange, RingChange, TrussChange, Watch
-from streamcore.terminal import printable
-from streamcore.vertices import spell
+from streamcore.text.terminal import printable
+from streamcore.text.vertices import spell
 
 _CELLS = {"core": "vertices", "truss": "edges", "nucleus": "triangles"}
 _RELATIONS = {"merged": "into", "split": "from"}

@@ -10,7 +10,6 @@ import numpy as np
 
 from streamcore.config import Limits
 from streamcore.config.messages import MessageConfig
-from streamcore.encoding import without_byte_order_mark
 from streamcore.errors import InputError
 from streamcore.events import EventBatch
 from streamcore.formats.messages import json_text
@@ -21,6 +20,7 @@ from streamcore.formats.messages.plain import PRODUCED, PlainEvents, ProducedEve
 from streamcore.formats.messages.registry import Headers, Unframer, is_framed
 from streamcore.formats.messages.unmatched import MANY, Unmatched
 from streamcore.formats.values import Decoded, Made, OtherForm
+from streamcore.text.encoding import without_byte_order_mark
 
 _REQUEST_FORM = 'a request always takes events such as {"op": "delete", "u": 1, "v": 2}'
 _FEW_BYTES = 2048

@@ -27,7 +27,7 @@ from streamcore.formats.values import (
     shown,
     shown_fields,
 )
-from streamcore.vertices import Vertex, spell
+from streamcore.text.vertices import Vertex, spell
 
 Ends = tuple[Vertex, Vertex]
 Indices = tuple[int, ...]

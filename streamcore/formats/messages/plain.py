@@ -32,7 +32,7 @@ from streamcore.formats.values import (
     required_id,
     shown,
 )
-from streamcore.vertices import spell
+from streamcore.text.vertices import spell
 
 PRODUCED = b'{"streamcore":"event",'
 """How a message begins whose events were made by a mapping."""

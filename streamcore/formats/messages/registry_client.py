@@ -8,8 +8,8 @@ import msgspec
 
 from streamcore.config.messages import RegistryConfig
 from streamcore.errors import InputError
-from streamcore.proxies import proxy_for
-from streamcore.tls import client_context
+from streamcore.machine.proxies import proxy_for
+from streamcore.machine.tls import client_context
 
 MAX_ID = 2**31 - 1
 """Ids are Java's integers."""

@@ -1,6 +1,6 @@
 """One step of the h-index fixpoint for core numbers, over neighbour lists just read from disk."""
 
-from streamcore.kernels.runtime.jit import Int8s, Int32s, Int64s, kernel, step
+from streamcore.kernels.runtime.jit import Int8s, Int32s, Int64s, kernel, subroutine
 from streamcore.kernels.runtime.state import State
 
 PAGE = 1024
@@ -19,7 +19,7 @@ class Estimates(State):
     bins: Int32s
 
 
-@step
+@subroutine
 def h_index(bins: Int32s, highest: int) -> tuple[int, int]:
     """The largest h with h values of h or more, and how many there are. Empties the bins of the values."""
     h, count = highest, bins[highest] + 0

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamcore.kernels.runtime.jit import Int8s, Int32s, Slots, kernel, step
+from streamcore.kernels.runtime.jit import Int8s, Int32s, Slots, kernel, subroutine
 from streamcore.kernels.runtime.state import State
 
 _NO_LEVEL = 2**31
@@ -124,7 +124,7 @@ def peel_level(piece: Piece, level: int, outer_too: bool, budget: int) -> int:
     return max(following, level + 1)
 
 
-@step
+@subroutine
 def _stack_next_doomed(piece: Piece) -> bool:
     """Go on with the scan. Return False at its end."""
     u, most = piece.vertex, piece.level - 2
@@ -138,7 +138,7 @@ def _stack_next_doomed(piece: Piece) -> bool:
     return False
 
 
-@step
+@subroutine
 def _peel_stack(piece: Piece, outer_too: bool) -> None:
     while piece.stacked and piece.budget > 0:
         piece.stacked -= 2
@@ -147,7 +147,7 @@ def _peel_stack(piece: Piece, outer_too: bool) -> None:
             _peel_edge(piece, edge, u)
 
 
-@step
+@subroutine
 def _peel_edge(piece: Piece, uv: int, u: int) -> None:
     """Break its triangles, taking third vertices w above v, between u and v, and below u in turn."""
     start, target, source = piece.out_start, piece.target, piece.source
@@ -189,7 +189,7 @@ def _peel_edge(piece: Piece, uv: int, u: int) -> None:
         at_v += from_v <= w
 
 
-@step
+@subroutine
 def _break(piece: Piece, one: int, its_source: int, other: int, other_source: int) -> bool:
     """Take a triangle from its two other edges, unless one of them has been peeled."""
     if piece.support[np.uint64(one)] < 0 or piece.support[np.uint64(other)] < 0:
@@ -201,7 +201,7 @@ def _break(piece: Piece, one: int, its_source: int, other: int, other_source: in
     return True
 
 
-@step
+@subroutine
 def _stack_up(piece: Piece, edge: int, u: int) -> None:
     if piece.stacked == len(piece.stack):
         piece.overflowed = 1
@@ -210,7 +210,7 @@ def _stack_up(piece: Piece, edge: int, u: int) -> None:
         piece.stacked += 2
 
 
-@step
+@subroutine
 def _search(values: Slots, low: int, high: int, value: int) -> int:
     """The first place in the range whose value is no smaller, without a branch on the data."""
     length = high - low

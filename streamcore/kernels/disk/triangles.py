@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamcore.kernels.runtime.jit import Int8s, Int32s, Slots, kernel, step
+from streamcore.kernels.runtime.jit import Int8s, Int32s, Slots, kernel, subroutine
 from streamcore.kernels.runtime.state import State, record
 
 EDGE = record(u=np.uint32, v=np.uint32, support=np.int32, change=np.int32, bound=np.int32)
@@ -69,7 +69,7 @@ def find_triangles(part: Part, edges: NDArray[Any]) -> bool:
     return any_found
 
 
-@step
+@subroutine
 def _close_wedges(part: Part, edges: NDArray[Any], uv: int) -> bool:
     v, limit = edges[uv].v, part.doomed_support
     amount = 1 if limit < 0 else -1

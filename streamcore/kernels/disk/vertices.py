@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from streamcore.kernels.runtime.jit import Int32s, Int64s, kernel, step
+from streamcore.kernels.runtime.jit import Int32s, Int64s, kernel, subroutine
 
 
-@step
+@subroutine
 def _bucket(ids: Int64s, bucket_width: int, vertex: int) -> np.int64:
     return np.int64((np.uint64(vertex) - np.uint64(ids[0])) // np.uint64(bucket_width))
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamcore.kernels.events.texts import Bytes
-from streamcore.kernels.runtime.jit import step
+from streamcore.kernels.runtime.jit import subroutine
 
 SCRATCH_WORDS = 40
 _MESSAGE, _CHAINED = 16, 32  # where these start in the scratch, after the sixteen working words
@@ -31,7 +31,7 @@ _SCHEDULE = _digits(
 _MIXES = _digits("048c 159d 26ae 37bf 05af 16bc 278d 349e")
 
 
-@step
+@subroutine
 def blake2b(data: Bytes, start: int, stop: int, scratch: NDArray[np.uint64]) -> np.uint64:
     """The digest of `data[start:stop]`, which is not empty, read as a big-endian number."""
     for word in range(8):
@@ -56,7 +56,7 @@ def blake2b(data: Bytes, start: int, stop: int, scratch: NDArray[np.uint64]) -> 
     return digest
 
 
-@step
+@subroutine
 def _compress(scratch: NDArray[np.uint64]) -> None:
     for turn in range(12):
         for mix in range(8):
@@ -72,6 +72,6 @@ def _compress(scratch: NDArray[np.uint64]) -> None:
         scratch[_CHAINED + word] ^= scratch[word] ^ scratch[8 + word]
 
 
-@step
+@subroutine
 def _rotated(word: np.uint64, bits: int) -> np.uint64:
     return word >> np.uint64(bits) | word << np.uint64(64 - bits)

@@ -15,7 +15,7 @@ from streamcore.kernels.events.rows import (
     names_only,
     prefetch_rows,
 )
-from streamcore.kernels.runtime.jit import kernel, step
+from streamcore.kernels.runtime.jit import kernel, subroutine
 
 
 @kernel
@@ -37,7 +37,7 @@ def record_ids(ledger: Ledger, rows: Rows, in_graph: NDArray[np.bool_]) -> None:
                 ledger.applied += 1
 
 
-@step
+@subroutine
 def _name(ledger: Ledger, rows: Rows, row: int, claim: int, in_graph: bool) -> bool:
     op = rows.op[row]
     if op == INSERT and claim and names_only(ledger, claim, rows, row):
@@ -51,7 +51,7 @@ def _name(ledger: Ledger, rows: Rows, row: int, claim: int, in_graph: bool) -> b
     return True
 
 
-@step
+@subroutine
 def _truncate(ledger: Ledger, rows: Rows, row: int) -> bool:
     before = ledger.claim_count
     for slot in range(1, ledger.claim_end):

@@ -11,8 +11,8 @@ import numpy as np
 
 from streamcore.kernels.events.room import grow_snugly
 from streamcore.kernels.events.texts import TextTable, relink_texts, remove_text, unlink
-from streamcore.kernels.runtime.jit import Int8s, Int64s, Slots, kernel, step
-from streamcore.kernels.runtime.machine import prefetch
+from streamcore.kernels.runtime.intrinsics import prefetch
+from streamcore.kernels.runtime.jit import Int8s, Int64s, Slots, kernel, subroutine
 from streamcore.kernels.runtime.state import State, record
 from streamcore.kernels.structures.lookup import scramble
 
@@ -86,12 +86,12 @@ def _bucket_count(entries: int) -> int:
     return 1 << ((entries - 1) // _MOST_PER_BUCKET).bit_length()
 
 
-@step
+@subroutine
 def _bucket(ledger: Ledger, u: int, v: int) -> int:
     return scramble(scramble(u ^ ledger.salt) + v) & (len(ledger.buckets) - 1)
 
 
-@step
+@subroutine
 def prefetch_edges(ledger: Ledger, u: Int64s, v: Int64s, row: int) -> None:
     """For a loop that looks up edges in turn: a bucket well ahead, and the edge that a nearer one points to."""
     far, near = row + 2 * _LOOKAHEAD, row + _LOOKAHEAD
@@ -100,7 +100,7 @@ def prefetch_edges(ledger: Ledger, u: Int64s, v: Int64s, row: int) -> None:
         prefetch(ledger.edges, ledger.buckets[_bucket(ledger, u[near], v[near])])
 
 
-@step
+@subroutine
 def find_edge(ledger: Ledger, u: int, v: int) -> int:
     """The slot of the edge u < v, or 0."""
     slot = ledger.buckets[_bucket(ledger, u, v)]
@@ -109,7 +109,7 @@ def find_edge(ledger: Ledger, u: int, v: int) -> int:
     return slot
 
 
-@step
+@subroutine
 def enter_edge(ledger: Ledger, u: int, v: int, held: bool) -> int:
     """The slot of the edge u < v. If it is new to the ledger, `held` says whether the graph has it already."""
     slot = find_edge(ledger, u, v)
@@ -124,7 +124,7 @@ def enter_edge(ledger: Ledger, u: int, v: int, held: bool) -> int:
     return slot
 
 
-@step
+@subroutine
 def _link(ledger: Ledger, slot: int) -> None:
     edge = ledger.edges[slot]
     bucket = _bucket(ledger, edge.u, edge.v)
@@ -132,14 +132,14 @@ def _link(ledger: Ledger, slot: int) -> None:
     ledger.buckets[bucket] = slot
 
 
-@step
+@subroutine
 def is_present(ledger: Ledger, slot: int) -> bool:
     """Whether the graph should have the edge."""
     tally = ledger.edges[slot].tally
     return tally // CLAIM >= ledger.min_count or tally & HELD != 0
 
 
-@step
+@subroutine
 def touch(ledger: Ledger, slot: int) -> None:
     """Call this before an edge's tally changes."""
     if not ledger.edges[slot].tally & _TOUCHED:
@@ -148,7 +148,7 @@ def touch(ledger: Ledger, slot: int) -> None:
         ledger.touched_count += 1
 
 
-@step
+@subroutine
 def add_claim(ledger: Ledger, edge: int) -> int:
     """Returns the slot of a new claim, which has no id yet."""
     claim = ledger.free_claim or ledger.claim_end
@@ -160,13 +160,13 @@ def add_claim(ledger: Ledger, edge: int) -> int:
     return claim
 
 
-@step
+@subroutine
 def has_id(ledger: Ledger, claim: int) -> bool:
     """Whether the slot holds a claim with an id."""
     return claim < len(ledger.ids.entries) and ledger.ids.entries[claim].word != 0
 
 
-@step
+@subroutine
 def drop_claim(ledger: Ledger, claim: int) -> int:
     """Returns another claim with the same id, or 0."""
     edge = ledger.edge_of[claim]
@@ -197,7 +197,7 @@ def _settle(ledger: Ledger, u: Int64s, v: Int64s, op: Int8s) -> int:
     return count
 
 
-@step
+@subroutine
 def _forget_edge(ledger: Ledger, slot: int) -> None:
     edge = ledger.edges[slot]
     unlink(ledger.buckets, _bucket(ledger, edge.u, edge.v), ledger.edges, slot)

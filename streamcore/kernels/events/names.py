@@ -15,7 +15,7 @@ from streamcore.kernels.events.texts import (
     prefetch_texts,
     words_for,
 )
-from streamcore.kernels.runtime.jit import Int64s, brief_kernel, step
+from streamcore.kernels.runtime.jit import Int64s, brief_kernel, subroutine
 from streamcore.kernels.runtime.state import State
 from streamcore.kernels.structures.lookup import Lookup, add_key, bucket_for
 
@@ -84,7 +84,7 @@ def label_texts(table: NameTable, data: Bytes, start: int, labels: Int64s, mode:
     return len(labels), starts[len(labels)]
 
 
-@step
+@subroutine
 def _integer(data: Bytes, start: int, stop: int) -> tuple[bool, int]:
     """Whether the text is a canonical decimal integer; and its value if that is its label, or else `NOBODY`."""
     first = start + (data[start] == _MINUS)
@@ -100,7 +100,7 @@ def _integer(data: Bytes, start: int, stop: int) -> tuple[bool, int]:
     return True, label if stop - first <= _MOST_DIGITS and size >= 0 and label >= LEAST_INTEGER else NOBODY  # type: ignore[return-value]
 
 
-@step
+@subroutine
 def _free_label(table: NameTable, data: Bytes, start: int, stop: int) -> int:
     digest = blake2b(data, start, stop, table.hashing)
     while True:

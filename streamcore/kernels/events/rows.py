@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from streamcore.kernels.events.ledger import Ledger, add_claim, has_id, prefetch_edges
 from streamcore.kernels.events.names import NOBODY
 from streamcore.kernels.events.texts import NULL, Bytes, add_text, find_text, prefetch_texts, shared_length
-from streamcore.kernels.runtime.jit import Int8s, Int64s, step
+from streamcore.kernels.runtime.jit import Int8s, Int64s, subroutine
 from streamcore.kernels.runtime.state import State
 
 
@@ -22,32 +22,32 @@ class Rows(State):
     hashes: Int64s
 
 
-@step
+@subroutine
 def is_edge(rows: Rows, row: int) -> bool:
     """False for a self-loop, and where an end is missing."""
     return rows.u[row] != rows.v[row] and rows.u[row] != NOBODY
 
 
-@step
+@subroutine
 def is_keyed(rows: Rows, row: int) -> bool:
     """Whether the event has an edge id."""
     return len(rows.hashes) > 0 and rows.ids[rows.starts[row]] != NULL
 
 
-@step
+@subroutine
 def prefetch_rows(ledger: Ledger, rows: Rows, row: int) -> None:
     """Start to load what the coming events will look up."""
     prefetch_edges(ledger, rows.u, rows.v, row)
     prefetch_texts(ledger.ids, rows.hashes, row)
 
 
-@step
+@subroutine
 def find_claim(ledger: Ledger, rows: Rows, row: int) -> int:
     """One of the claims that have the event's id, or 0."""
     return find_text(ledger.ids, rows.ids, rows.starts[row], rows.starts[row + 1], rows.hashes[row])
 
 
-@step
+@subroutine
 def add_named_claim(ledger: Ledger, rows: Rows, row: int, edge: int, is_new_id: bool) -> int:
     """`add_claim`, with the event's id."""
     claim = add_claim(ledger, edge)
@@ -56,7 +56,7 @@ def add_named_claim(ledger: Ledger, rows: Rows, row: int, edge: int, is_new_id: 
     return claim
 
 
-@step
+@subroutine
 def names_only(ledger: Ledger, claim: int, rows: Rows, row: int) -> bool:
     """Whether the event's id, for which `find_claim` gave `claim`, names the event's edge and no other."""
     edge, start = ledger.edges[ledger.edge_of[claim]], rows.starts[row]
@@ -68,7 +68,7 @@ def names_only(ledger: Ledger, claim: int, rows: Rows, row: int) -> bool:
     return other == 0
 
 
-@step
+@subroutine
 def is_truncated(ledger: Ledger, claim: int, rows: Rows, row: int) -> bool:
     """Whether the slot holds a claim whose id starts with the event's."""
     start, stop = rows.starts[row], rows.starts[row + 1] - 1

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamcore.kernels.events.room import grow_snugly
-from streamcore.kernels.runtime.jit import Int64s, Slots, brief_kernel, kernel, step
-from streamcore.kernels.runtime.machine import prefetch
+from streamcore.kernels.runtime.intrinsics import prefetch
+from streamcore.kernels.runtime.jit import Int64s, Slots, brief_kernel, kernel, subroutine
 from streamcore.kernels.runtime.state import State, record
 from streamcore.kernels.structures.lookup import scramble
 
@@ -58,18 +58,18 @@ class TextTable(State):
         return data.tobytes()
 
 
-@step
+@subroutine
 def words_for(size: int) -> int:
     """The room for a text of `size` bytes, its `END` included."""
     return (size + WORD - 1) // WORD
 
 
-@step
+@subroutine
 def _start(table: TextTable, slot: int) -> int:
     return WORD * np.int64(table.entries[slot].word)  # type: ignore[return-value]
 
 
-@step
+@subroutine
 def _hash(data: Bytes, start: int, salt: int) -> tuple[int, int]:
     """A text's hash, and where the next text starts."""
     digest, word, position = salt, 0, np.uint64(start)
@@ -88,7 +88,7 @@ def hash_texts(table: TextTable, data: Bytes, starts: Int64s, hashes: Int64s) ->
         hashes[row], starts[row + 1] = _hash(data, starts[row], table.salt)
 
 
-@step
+@subroutine
 def prefetch_texts(table: TextTable, hashes: Int64s, row: int) -> None:
     """For a loop that looks up texts in turn: a bucket well ahead, a nearer entry, and a still nearer text."""
     if row + 3 * _LOOKAHEAD < len(hashes):
@@ -98,7 +98,7 @@ def prefetch_texts(table: TextTable, hashes: Int64s, row: int) -> None:
         prefetch(table.pool_words, table.entries[table.buckets[hashes[row + _LOOKAHEAD] & mask]].word)
 
 
-@step
+@subroutine
 def shared_length(table: TextTable, slot: int, data: Bytes, start: int) -> int:
     """How many leading bytes the slot's text and the one at `start` have in common, `END` included."""
     stored, length = _start(table, slot), 0
@@ -109,7 +109,7 @@ def shared_length(table: TextTable, slot: int, data: Bytes, start: int) -> int:
     return length
 
 
-@step
+@subroutine
 def find_text(table: TextTable, data: Bytes, start: int, stop: int, digest: int) -> int:
     """A slot that holds the text `data[start:stop]`, or 0."""
     slot = table.buckets[digest & (len(table.buckets) - 1)]
@@ -118,7 +118,7 @@ def find_text(table: TextTable, data: Bytes, start: int, stop: int, digest: int)
     return slot
 
 
-@step
+@subroutine
 def add_text(table: TextTable, slot: int, data: Bytes, start: int, stop: int, digest: int) -> None:
     """Put the text `data[start:stop]` into an empty slot. The pool must have room."""
     count = words_for(stop - start)
@@ -135,14 +135,14 @@ def add_text(table: TextTable, slot: int, data: Bytes, start: int, stop: int, di
     _link(table, slot, digest)
 
 
-@step
+@subroutine
 def _link(table: TextTable, slot: int, digest: int) -> None:
     bucket = digest & (len(table.buckets) - 1)
     table.entries[slot].next = table.buckets[bucket]
     table.buckets[bucket] = slot
 
 
-@step
+@subroutine
 def unlink(buckets: Slots, bucket: int, entries: Any, slot: int) -> None:
     """Take a slot out of its bucket's chain, which runs through the `next` of any kind of entries."""
     before = buckets[bucket]
@@ -154,7 +154,7 @@ def unlink(buckets: Slots, bucket: int, entries: Any, slot: int) -> None:
         entries[before].next = entries[slot].next
 
 
-@step
+@subroutine
 def remove_text(table: TextTable, slot: int) -> int:
     """Empty a slot. Returns another that holds the same text, or 0."""
     entry = table.entries[slot]

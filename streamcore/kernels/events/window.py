@@ -34,7 +34,7 @@ from streamcore.kernels.events.rows import (
     names_only,
     prefetch_rows,
 )
-from streamcore.kernels.runtime.jit import Slots, kernel, step
+from streamcore.kernels.runtime.jit import Slots, kernel, subroutine
 from streamcore.kernels.runtime.state import State, record
 
 _RING = record(before=np.uint32, after=np.uint32)
@@ -90,7 +90,7 @@ def record_sightings(window: Sightings, rows: Rows, clock: float, length: float)
     return clock
 
 
-@step
+@subroutine
 def _sight(window: Sightings, edge: int, time: float) -> None:
     """Add a sighting without an id."""
     ledger, first = window.ledger, window.first[edge]
@@ -110,7 +110,7 @@ def _sight(window: Sightings, edge: int, time: float) -> None:
             _drop(window, first)
 
 
-@step
+@subroutine
 def _name(window: Sightings, rows: Rows, row: int, horizon: float) -> bool:
     """Apply an event that has an id. All the sightings of one id have one time."""
     ledger, op, time = window.ledger, rows.op[row], rows.times[row]
@@ -130,7 +130,7 @@ def _name(window: Sightings, rows: Rows, row: int, horizon: float) -> bool:
     return True
 
 
-@step
+@subroutine
 def _clear(window: Sightings, edge: int) -> float:
     """Drop all of an edge's sightings, and return the newest time among them."""
     newest = -np.inf
@@ -140,7 +140,7 @@ def _clear(window: Sightings, edge: int) -> float:
     return newest
 
 
-@step
+@subroutine
 def _truncate(window: Sightings, rows: Rows, row: int) -> float:
     """Drop the ids that start with the event's, and return the newest time among them."""
     newest = -np.inf
@@ -152,7 +152,7 @@ def _truncate(window: Sightings, rows: Rows, row: int) -> float:
     return newest
 
 
-@step
+@subroutine
 def _enter(window: Sightings, claim: int, before: int, time: float) -> None:
     """Put a new claim into its edge's ring, after `before` or else at the end, and into the tree."""
     ring, edge = window.ring, window.ledger.edge_of[claim]
@@ -170,7 +170,7 @@ def _enter(window: Sightings, claim: int, before: int, time: float) -> None:
         node = max(node - 1, 0) // _FAN_OUT
 
 
-@step
+@subroutine
 def _drop(window: Sightings, claim: int) -> int:
     """`drop_claim` for a sighting."""
     ring, edge = window.ring, window.ledger.edge_of[claim]
@@ -203,7 +203,7 @@ def sweep(window: Sightings, horizon: float, dropping: bool) -> float:
         node += 1
 
 
-@step
+@subroutine
 def _sweep_block(window: Sightings, block: int, horizon: float) -> float:
     """Returns the oldest time left."""
     ledger, oldest = window.ledger, np.inf

@@ -7,9 +7,9 @@ import numpy as np
 from streamcore.kernels.hierarchy.forest import Forest, new_node, set_node, set_parent
 from streamcore.kernels.hierarchy.queries import count_parts
 from streamcore.kernels.peel.cliques.links import Links, slot_of
-from streamcore.kernels.peel.cliques.runs import Run
 from streamcore.kernels.peel.fnd import Skeleton
 from streamcore.kernels.runtime.jit import Int32s, Int64s, Slots, kernel
+from streamcore.machine.runs import Run
 
 
 def count_items(skeleton: Skeleton, item_nodes: Slots) -> Int64s:

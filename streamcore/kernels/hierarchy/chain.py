@@ -7,11 +7,11 @@ That needs a forest in which all joins are done.
 
 from streamcore.kernels.hierarchy.forest import Forest, new_node, set_parent
 from streamcore.kernels.hierarchy.sweep import Pairs, Sweep, add_pair, move_cell
-from streamcore.kernels.runtime.jit import step
+from streamcore.kernels.runtime.jit import subroutine
 from streamcore.kernels.structures.cell_space import CellSpace, prefetch_partners
 
 
-@step
+@subroutine
 def child_at_hand(forest: Forest, cell: int) -> int:
     """The child of the cell's node that the cell is known to be connected to, or 0."""
     if not len(forest.shares) or not forest.shares[cell].higher:
@@ -20,7 +20,7 @@ def child_at_hand(forest: Forest, cell: int) -> int:
     return node.first_child if node.child_count == 1 else 0
 
 
-@step
+@subroutine
 def is_bypassed(forest: Forest, a: int, b: int) -> bool:
     """Whether two vertices are connected by way of the child, now that their edge is gone."""
     level = min(forest.level[a], forest.level[b])
@@ -28,7 +28,7 @@ def is_bypassed(forest: Forest, a: int, b: int) -> bool:
     return a_is_held and (forest.level[b] > level or child_at_hand(forest, b) != 0)
 
 
-@step
+@subroutine
 def node_above(forest: Forest, node: int) -> int:
     """The node of the next level on the way to the only child, put into the chain if need be. 0 without room."""
     child, level = forest.nodes[node].first_child, forest.nodes[node].level + 1
@@ -37,7 +37,7 @@ def node_above(forest: Forest, node: int) -> int:
     return insert_node(forest, level, child)
 
 
-@step
+@subroutine
 def insert_node(forest: Forest, level: int, child: int) -> int:
     """A new node between `child` and its parent, or 0 when there is no room."""
     parent, between = forest.nodes[child].parent, new_node(forest, level)
@@ -47,7 +47,7 @@ def insert_node(forest: Forest, level: int, child: int) -> int:
     return between
 
 
-@step
+@subroutine
 def shift(sweep: Sweep, space: CellSpace, vertex: int, target: int) -> int:
     """Move a vertex by one level, to its node's parent or only child.
 
@@ -78,7 +78,7 @@ def shift(sweep: Sweep, space: CellSpace, vertex: int, target: int) -> int:
     return count
 
 
-@step
+@subroutine
 def sink(sweep: Sweep, space: CellSpace, losses: Pairs, vertex: int, target: int, held_by: int) -> None:
     """Lower a vertex by one level. It is connected to `held_by`, a cell of the only child."""
     forest, level = sweep.forest, sweep.forest.level[vertex]

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from streamcore.kernels.runtime.jit import Int32s, Int64s, Slots, step
+from streamcore.kernels.runtime.jit import Int32s, Int64s, Slots, subroutine
 from streamcore.kernels.runtime.state import State, record
 from streamcore.kernels.structures.heap import Heap, pop, push
 from streamcore.kernels.structures.lookup import Lookup, scramble
@@ -93,7 +93,7 @@ class Forest(State):
         self.reserve_nodes(node_capacity)
 
 
-@step
+@subroutine
 def touch(forest: Forest, node: int) -> None:
     if not forest.nodes[node].touched:
         forest.nodes[node].touched = True
@@ -101,7 +101,7 @@ def touch(forest: Forest, node: int) -> None:
         forest.touched_count += 1
 
 
-@step
+@subroutine
 def new_node(forest: Forest, level: int) -> int:
     """An empty root, or 0 when there is no room."""
     node = forest.free_node
@@ -118,7 +118,7 @@ def new_node(forest: Forest, level: int) -> int:
     return node
 
 
-@step
+@subroutine
 def set_parent(forest: Forest, child: int, parent: int) -> None:
     nodes = forest.nodes
     record = nodes[child]
@@ -140,7 +140,7 @@ def set_parent(forest: Forest, child: int, parent: int) -> None:
     touch(forest, child)
 
 
-@step
+@subroutine
 def _count_child(forest: Forest, child: int, sign: int) -> None:
     record = forest.nodes[child]
     parent = forest.nodes[record.parent]
@@ -150,7 +150,7 @@ def _count_child(forest: Forest, child: int, sign: int) -> None:
     touch(forest, record.parent)
 
 
-@step
+@subroutine
 def set_node(forest: Forest, cell: int, node: int) -> None:
     cells, record, former = forest.cells, forest.cells[cell], forest.node[cell]
     forest.node[cell] = node
@@ -169,7 +169,7 @@ def set_node(forest: Forest, cell: int, node: int) -> None:
         _count_cell(forest, cell, mark, node, 1)
 
 
-@step
+@subroutine
 def _key_of(forest: Forest, cell: int) -> int:
     """For an edge, what `cell_keys` gives. Keeping it would take eight bytes an edge."""
     keys, ends = forest.keys, forest.ends
@@ -178,7 +178,7 @@ def _key_of(forest: Forest, cell: int) -> int:
     return keys[cell]
 
 
-@step
+@subroutine
 def _count_cell(forest: Forest, cell: int, mark: int, node: int, sign: int) -> None:
     record = forest.nodes[node]
     forest.shell_sizes[record.level] += sign
@@ -190,13 +190,13 @@ def _count_cell(forest: Forest, cell: int, mark: int, node: int, sign: int) -> N
     touch(forest, node)
 
 
-@step
+@subroutine
 def edge_share(own_level: int, other_level: int) -> int:
     """How many halves of an edge belong to the end that has `own_level`."""
     return (own_level < other_level) + (own_level <= other_level)
 
 
-@step
+@subroutine
 def change_share(forest: Forest, cell: int, before: int, after: int) -> None:
     """The cell had `before` halves of some edge, and now has `after`."""
     if before != after:
@@ -207,7 +207,7 @@ def change_share(forest: Forest, cell: int, before: int, after: int) -> None:
         touch(forest, node)
 
 
-@step
+@subroutine
 def settle_counts(forest: Forest) -> None:
     """From the highest touched node down: cut out nodes that own no cell, and report sums to parents."""
     nodes, pending = forest.nodes, forest.by_level
@@ -230,7 +230,7 @@ def settle_counts(forest: Forest) -> None:
             set_parent(forest, node, 0)
 
 
-@step
+@subroutine
 def _report(forest: Forest, node: int) -> None:
     record = forest.nodes[node]
     parent = forest.nodes[record.parent]
@@ -240,7 +240,7 @@ def _report(forest: Forest, node: int) -> None:
     touch(forest, record.parent)
 
 
-@step
+@subroutine
 def publish_nodes(forest: Forest) -> None:
     """End the batch: free the touched nodes that own nothing, and note how the others stand."""
     forest.revision += 1
@@ -261,7 +261,7 @@ def publish_nodes(forest: Forest) -> None:
         forest.top_level -= 1
 
 
-@step
+@subroutine
 def next_in_subtree(forest: Forest, root: int, node: int) -> int:
     """The node after `node` in a pre-order walk of `root`'s subtree, or 0."""
     nodes = forest.nodes

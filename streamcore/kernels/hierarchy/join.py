@@ -6,10 +6,10 @@ and where two of them meet, their parents become a pair for a lower level. So on
 
 from streamcore.kernels.hierarchy.forest import set_parent
 from streamcore.kernels.hierarchy.sweep import Pairs, Sweep, add_pair, move_cell, take_pair, top_above
-from streamcore.kernels.runtime.jit import step
+from streamcore.kernels.runtime.jit import subroutine
 
 
-@step
+@subroutine
 def add_join(sweep: Sweep, joins: Pairs, a: int, b: int) -> None:
     """Nodes a and b are connected at the lower of their levels."""
     nodes = sweep.forest.nodes
@@ -19,7 +19,7 @@ def add_join(sweep: Sweep, joins: Pairs, a: int, b: int) -> None:
         add_pair(joins, nodes[a].level, a, b)
 
 
-@step
+@subroutine
 def replay_joins(sweep: Sweep, joins: Pairs) -> None:
     sweep.number += 1
     while True:
@@ -31,7 +31,7 @@ def replay_joins(sweep: Sweep, joins: Pairs) -> None:
             _unite(sweep, joins, low, other)
 
 
-@step
+@subroutine
 def _community_at(sweep: Sweep, node: int, level: int) -> int:
     nodes = sweep.forest.nodes
     if nodes[node].level > level:
@@ -41,7 +41,7 @@ def _community_at(sweep: Sweep, node: int, level: int) -> int:
     return node
 
 
-@step
+@subroutine
 def _unite(sweep: Sweep, joins: Pairs, low: int, other: int) -> None:
     forest, nodes = sweep.forest, sweep.forest.nodes
     near, far = nodes[low].parent, nodes[other].parent
@@ -58,7 +58,7 @@ def _unite(sweep: Sweep, joins: Pairs, low: int, other: int) -> None:
     add_join(sweep, joins, far, near)
 
 
-@step
+@subroutine
 def _absorb(sweep: Sweep, survivor: int, node: int) -> None:
     record = sweep.forest.nodes[node]
     while record.first_cell:

@@ -15,7 +15,7 @@ import numpy as np
 
 from streamcore.kernels.hierarchy.forest import NODE, Forest, publish_nodes, settle_counts
 from streamcore.kernels.hierarchy.sweep import Sweep
-from streamcore.kernels.runtime.jit import Int64s, Slots, array_step, kernel, step
+from streamcore.kernels.runtime.jit import Int64s, Slots, array_subroutine, kernel, subroutine
 from streamcore.kernels.runtime.state import State, record
 from streamcore.kernels.structures.lookup import add_key, remove_key
 
@@ -67,7 +67,7 @@ class Lineage(State):
         self.flow_count = 0
 
 
-@step
+@subroutine
 def note_flow(lineage: Lineage, old: int, new: int) -> None:
     """A cell went from `old` to `new`. Either may be 0."""
     _involve(lineage.old, old)
@@ -78,7 +78,7 @@ def note_flow(lineage: Lineage, old: int, new: int) -> None:
         lineage.flow_count += 1
 
 
-@step
+@subroutine
 def _involve(side: Roles, node: int) -> None:
     if node and not side.roles[node].involved:
         side.roles[node].involved = True
@@ -86,7 +86,7 @@ def _involve(side: Roles, node: int) -> None:
         side.count += 1
 
 
-@step
+@subroutine
 def _note_moves(lineage: Lineage, sweep: Sweep) -> None:
     """The flows of a local repair, in which both forests use the same slots."""
     for position in range(sweep.moved_count):
@@ -102,7 +102,7 @@ def _note_moves(lineage: Lineage, sweep: Sweep) -> None:
     sweep.moved_count = 0
 
 
-@step
+@subroutine
 def _note_stayers(lineage: Lineage, node: int) -> None:
     if node and lineage.new.nodes[node].own_cells > lineage.new.roles[node].arrivals:
         note_flow(lineage, node, node)
@@ -132,7 +132,7 @@ def conclude(lineage: Lineage, sweep: Sweep) -> None:
     publish_nodes(forest)
 
 
-@array_step
+@array_subroutine
 def _ranked_flows(lineage: Lineage) -> Int64s:
     rows = np.empty(_ROW * lineage.flow_count, np.int64)
     for flow in range(lineage.flow_count):
@@ -148,7 +148,7 @@ def _ranked_flows(lineage: Lineage) -> Int64s:
     return _sorted_rows(rows, len(rows))
 
 
-@array_step
+@array_subroutine
 def _ranked_unmatched(new: Roles) -> Int64s:
     """Children before parents."""
     rows = np.empty(_ROW * new.count, np.int64)
@@ -164,7 +164,7 @@ def _ranked_unmatched(new: Roles) -> Int64s:
     return _sorted_rows(rows, row)
 
 
-@array_step
+@array_subroutine
 def _sorted_rows(rows: Int64s, length: int) -> Int64s:
     """A bottom-up merge sort by the key columns. NumPy's sorts take seconds to compile."""
     merged = np.empty(length, np.int64)
@@ -185,7 +185,7 @@ def _sorted_rows(rows: Int64s, length: int) -> Int64s:
     return rows[:length]
 
 
-@step
+@subroutine
 def _precedes(rows: Int64s, a: int, b: int) -> bool:
     for column in range(_KEYS):
         if rows[a + column] != rows[b + column]:
@@ -193,7 +193,7 @@ def _precedes(rows: Int64s, a: int, b: int) -> bool:
     return False
 
 
-@step
+@subroutine
 def _match(lineage: Lineage, old: int, new: int) -> bool:
     before, after = lineage.old.roles[old], lineage.new.roles[new]
     if not old or before.match or after.match:
@@ -203,7 +203,7 @@ def _match(lineage: Lineage, old: int, new: int) -> bool:
     return True
 
 
-@step
+@subroutine
 def _prefer_elder(lineage: Lineage, old: int, new: int) -> None:
     """A group that densifies grows an inner child, and then fuses with it. It is still the group it was."""
     child = lineage.new.roles[new].match
@@ -218,7 +218,7 @@ def _prefer_elder(lineage: Lineage, old: int, new: int) -> None:
         _match(lineage, old, new)
 
 
-@step
+@subroutine
 def _former_parent(lineage: Lineage, node: int) -> int:
     """The largest unmatched old node of this level that was the parent of one of `node`'s children."""
     old, new = lineage.old, lineage.new
@@ -237,7 +237,7 @@ def _former_parent(lineage: Lineage, node: int) -> int:
     return best
 
 
-@step
+@subroutine
 def _relate(side: Roles, node: int, other_side: Roles, other: int) -> None:
     """An unmatched node merged or split if the other end of its flow has or had its level."""
     role, level = side.roles[node], side.nodes[node].level
@@ -250,7 +250,7 @@ def _relate(side: Roles, node: int, other_side: Roles, other: int) -> None:
         role.relative = other
 
 
-@step
+@subroutine
 def _hand_over(lineage: Lineage, forest: Forest) -> None:
     old, new = lineage.old, lineage.new
     lineage.event_count = 0
@@ -277,14 +277,14 @@ def _hand_over(lineage: Lineage, forest: Forest) -> None:
     _dismiss(new)
 
 
-@step
+@subroutine
 def _tell(lineage: Lineage, happening: int, id: int, level: int, cells: int, other: int) -> None:
     event = lineage.events[lineage.event_count]
     event.happening, event.id, event.level, event.cells, event.other = happening, id, level, cells, other
     lineage.event_count += 1
 
 
-@step
+@subroutine
 def _dismiss(side: Roles) -> None:
     for position in range(side.count):
         role = side.roles[side.involved[position]]

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from streamcore.kernels.hierarchy.forest import Forest
-from streamcore.kernels.runtime.jit import Slots, step
+from streamcore.kernels.runtime.jit import Slots, subroutine
 from streamcore.kernels.runtime.state import State, record
 
 _LINE = record(last_round=np.int64, tip=np.uint32)
@@ -30,21 +30,21 @@ class Lines(State):
         self.drawn_count = 0
 
 
-@step
+@subroutine
 def erase_lines(lines: Lines) -> None:
     for position in range(lines.drawn_count):
         lines.line[lines.drawn[position]] = 0
     lines.drawn_count = 0
 
 
-@step
+@subroutine
 def line_of(lines: Lines, forest: Forest, node: int) -> int:
     if not lines.line[node]:
         _draw_line(lines, forest, node)
     return lines.line[node]
 
 
-@step
+@subroutine
 def thin_out(lines: Lines, forest: Forest, partners: Slots, count: int, known: int) -> int:
     """Keep one of `partners[:count]` from each line but `known`, which may be 0. Returns how many are left."""
     lines.round += 1
@@ -60,7 +60,7 @@ def thin_out(lines: Lines, forest: Forest, partners: Slots, count: int, known: i
     return kept
 
 
-@step
+@subroutine
 def _draw_line(lines: Lines, forest: Forest, node: int) -> None:
     """Walk up to the nearest line, and lengthen it if it ends there."""
     first = end = lines.drawn_count

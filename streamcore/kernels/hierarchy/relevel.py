@@ -12,77 +12,77 @@ from streamcore.kernels.hierarchy.chain import (
     shift,
     sink,
 )
-from streamcore.kernels.hierarchy.dirt import GAINED, LOST, Dirt
+from streamcore.kernels.hierarchy.dirty import GAINED, LOST, DirtySet
 from streamcore.kernels.hierarchy.forest import Forest, change_share, edge_share, new_node
 from streamcore.kernels.hierarchy.join import add_join, replay_joins
 from streamcore.kernels.hierarchy.lines import erase_lines, line_of, thin_out
 from streamcore.kernels.hierarchy.sweep import Pairs, Sweep, add_pair, move_cell
-from streamcore.kernels.runtime.jit import Int32s, step
-from streamcore.kernels.runtime.machine import prefetch
+from streamcore.kernels.runtime.intrinsics import prefetch
+from streamcore.kernels.runtime.jit import Int32s, subroutine
 from streamcore.kernels.structures.cell_space import CellSpace, link_level, prefetch_partners
 
 _LOOKAHEAD = 2  # cells
 
 
-@step
-def collect_links(sweep: Sweep, dirt: Dirt, level: Int32s, joins: Pairs, losses: Pairs) -> bool:
+@subroutine
+def collect_links(sweep: Sweep, dirty: DirtySet, level: Int32s, joins: Pairs, losses: Pairs) -> bool:
     """Join the gained links and pair up the lost ones, at the old levels. Returns False if out of room."""
     forest = sweep.forest
-    if dirt.link_count > len(dirt.links):
+    if dirty.link_count > len(dirty.links):
         return False
     erase_lines(sweep.lines)
-    _keep_net_changes(dirt, forest, level)
-    for position in range(dirt.link_count):
-        coming = dirt.links[min(position + 4 * _LOOKAHEAD, dirt.link_count - 1)]
+    _keep_net_changes(dirty, forest, level)
+    for position in range(dirty.link_count):
+        coming = dirty.links[min(position + 4 * _LOOKAHEAD, dirty.link_count - 1)]
         _expect_cell(forest, coming.a)
         _expect_cell(forest, coming.b)
-        link = dirt.links[position]
+        link = dirty.links[position]
         if link.sign == GAINED:
             _join_link(sweep, joins, link.a, link.b, link.c)
             if not link.c:
                 _share_edge(forest, link.a, link.b, GAINED)
     replay_joins(sweep, joins)
-    for position in range(dirt.link_count):
-        link = dirt.links[position]
+    for position in range(dirty.link_count):
+        link = dirty.links[position]
         if link.sign == LOST:
             if not link.c:
                 _share_edge(forest, link.a, link.b, LOST)
             if link.c or not is_bypassed(forest, link.a, link.b):
                 _lose_link(forest, losses, link.a, link.b, link.c)
-    dirt.link_count = 0
+    dirty.link_count = 0
     return not joins.overflowed
 
 
-@step
-def raise_cells(sweep: Sweep, space: CellSpace, dirt: Dirt, level: Int32s, joins: Pairs) -> bool:
+@subroutine
+def raise_cells(sweep: Sweep, space: CellSpace, dirty: DirtySet, level: Int32s, joins: Pairs) -> bool:
     """Raise the promoted cells, first those that need no join. Returns False if out of budget or room."""
     forest = sweep.forest
-    for position in range(dirt.cell_count if space.width(space) == 1 else 0):
-        cell = dirt.cells[position]
+    for position in range(dirty.cell_count if space.width(space) == 1 else 0):
+        cell = dirty.cells[position]
         if level[cell] == forest.level[cell] + 1 and child_at_hand(forest, cell):
-            _expect(space, forest, dirt, position)
+            _expect(space, forest, dirty, position)
             node = node_above(forest, forest.node[cell])
             if space.work > space.budget or not node:
                 return False
             shift(sweep, space, cell, node)
-    for position in range(dirt.cell_count):
-        cell = dirt.cells[position]
+    for position in range(dirty.cell_count):
+        cell = dirty.cells[position]
         if level[cell] > forest.level[cell]:
-            _expect(space, forest, dirt, position)
+            _expect(space, forest, dirty, position)
             if space.work > space.budget or not _promote(sweep, space, joins, cell, level[cell]):
                 return False
     replay_joins(sweep, joins)
     return not joins.overflowed
 
 
-@step
-def lower_cells(sweep: Sweep, space: CellSpace, dirt: Dirt, level: Int32s, losses: Pairs) -> bool:
+@subroutine
+def lower_cells(sweep: Sweep, space: CellSpace, dirty: DirtySet, level: Int32s, losses: Pairs) -> bool:
     """Lower the demoted cells, each into the ancestor of its new level."""
     forest = sweep.forest
-    for position in range(dirt.cell_count):
-        cell = dirt.cells[position]
+    for position in range(dirty.cell_count):
+        cell = dirty.cells[position]
         if level[cell] < forest.level[cell]:
-            _expect(space, forest, dirt, position)
+            _expect(space, forest, dirty, position)
             node = _ancestor_at(forest, forest.node[cell], level[cell])
             if space.work > space.budget or (level[cell] and not node):
                 return False
@@ -97,7 +97,7 @@ def lower_cells(sweep: Sweep, space: CellSpace, dirt: Dirt, level: Int32s, losse
     return True
 
 
-@step
+@subroutine
 def _lose_partners(sweep: Sweep, space: CellSpace, losses: Pairs, cell: int, level: int) -> None:
     """A line vouches only for partners that are connected above the cell, and so without it."""
     forest, old_level, width = sweep.forest, sweep.forest.level[cell], space.width(space)
@@ -119,7 +119,7 @@ def _lose_partners(sweep: Sweep, space: CellSpace, losses: Pairs, cell: int, lev
         add_pair(losses, old_level, cell, space.higher[position])
 
 
-@step
+@subroutine
 def _scan_moving(space: CellSpace, forest: Forest, cell: int, low: int, high: int) -> tuple[int, int]:
     """Scan a cell that moves between two levels. Links of the lower one matter only for a vertex's shares."""
     count, above = space.scan(space, cell, forest.level, low if len(forest.shares) else low + 1, high)
@@ -129,10 +129,13 @@ def _scan_moving(space: CellSpace, forest: Forest, cell: int, low: int, high: in
     return count, above
 
 
-@step
-def _expect(space: CellSpace, forest: Forest, dirt: Dirt, position: int) -> None:
-    last = dirt.cell_count - 1
-    far, near = dirt.cells[min(position + 2 * _LOOKAHEAD, last)], dirt.cells[min(position + _LOOKAHEAD, last)]
+@subroutine
+def _expect(space: CellSpace, forest: Forest, dirty: DirtySet, position: int) -> None:
+    last = dirty.cell_count - 1
+    far, near = (
+        dirty.cells[min(position + 2 * _LOOKAHEAD, last)],
+        dirty.cells[min(position + _LOOKAHEAD, last)],
+    )
     space.locate(space, far)
     space.expect(space, near)
     _expect_cell(forest, near)
@@ -141,7 +144,7 @@ def _expect(space: CellSpace, forest: Forest, dirt: Dirt, position: int) -> None
         prefetch(forest.keys, near)
 
 
-@step
+@subroutine
 def _expect_cell(forest: Forest, cell: int) -> None:
     prefetch(forest.level, cell)
     prefetch(forest.node, cell)
@@ -149,18 +152,18 @@ def _expect_cell(forest: Forest, cell: int) -> None:
         prefetch(forest.shares, cell)
 
 
-@step
-def _keep_net_changes(dirt: Dirt, forest: Forest, level: Int32s) -> None:
+@subroutine
+def _keep_net_changes(dirty: DirtySet, forest: Forest, level: Int32s) -> None:
     kept = 0
-    for position in range(dirt.cell_count):
-        cell = dirt.cells[position]
-        dirt.is_marked[cell] = 0
-        dirt.cells[kept], dirt.old_level[kept] = cell, forest.level[cell]
+    for position in range(dirty.cell_count):
+        cell = dirty.cells[position]
+        dirty.is_marked[cell] = 0
+        dirty.cells[kept], dirty.old_level[kept] = cell, forest.level[cell]
         kept += level[cell] != forest.level[cell]
-    dirt.cell_count = kept
+    dirty.cell_count = kept
 
 
-@step
+@subroutine
 def _promote(sweep: Sweep, space: CellSpace, joins: Pairs, cell: int, level: int) -> bool:
     """The cell enters the node of a partner of its new level, or else a new one, and is joined with the rest."""
     forest, old_level, width = sweep.forest, sweep.forest.level[cell], space.width(space)
@@ -193,7 +196,7 @@ def _promote(sweep: Sweep, space: CellSpace, joins: Pairs, cell: int, level: int
     return True
 
 
-@step
+@subroutine
 def _join_link(sweep: Sweep, joins: Pairs, a: int, b: int, c: int) -> None:
     """Its lowest cell is joined with each of the others."""
     level = sweep.forest.level
@@ -207,14 +210,14 @@ def _join_link(sweep: Sweep, joins: Pairs, a: int, b: int, c: int) -> None:
             _join_cells(sweep, joins, a, c)
 
 
-@step
+@subroutine
 def _join_cells(sweep: Sweep, joins: Pairs, a: int, b: int) -> None:
     forest, lines = sweep.forest, sweep.lines
     if line_of(lines, forest, forest.node[a]) != line_of(lines, forest, forest.node[b]):
         add_join(sweep, joins, forest.node[a], forest.node[b])
 
 
-@step
+@subroutine
 def _lose_link(forest: Forest, losses: Pairs, a: int, b: int, c: int) -> None:
     level = min(forest.level[a], link_level(forest.level, b, c))
     if level:
@@ -223,7 +226,7 @@ def _lose_link(forest: Forest, losses: Pairs, a: int, b: int, c: int) -> None:
             add_pair(losses, level, a, c)
 
 
-@step
+@subroutine
 def _share_edge(forest: Forest, a: int, b: int, sign: int) -> None:
     """An edge came or went."""
     for cell, other in ((a, b), (b, a)):
@@ -231,7 +234,7 @@ def _share_edge(forest: Forest, a: int, b: int, sign: int) -> None:
         change_share(forest, cell, share * (sign == LOST), share * (sign != LOST))
 
 
-@step
+@subroutine
 def _reshare_edge(forest: Forest, cell: int, neighbour: int, new_level: int) -> None:
     other_level = forest.level[neighbour]
     before, after = edge_share(forest.level[cell], other_level), edge_share(new_level, other_level)
@@ -239,7 +242,7 @@ def _reshare_edge(forest: Forest, cell: int, neighbour: int, new_level: int) -> 
     change_share(forest, neighbour, 2 - before, 2 - after)
 
 
-@step
+@subroutine
 def _ancestor_at(forest: Forest, node: int, level: int) -> int:
     """The ancestor with exactly this level, put into the chain if there is none. 0 at level 0."""
     if not level:

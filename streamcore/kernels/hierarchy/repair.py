@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamcore.kernels.hierarchy.dirt import Dirt
+from streamcore.kernels.hierarchy.dirty import DirtySet
 from streamcore.kernels.hierarchy.forest import Forest, new_node, set_node, set_parent
 from streamcore.kernels.hierarchy.lineage import EVENT, Lineage, conclude, note_flow
 from streamcore.kernels.hierarchy.lines import Lines
@@ -48,7 +48,7 @@ class Hierarchy(State):
     """A forest with all that its repair needs. The scratch arrays take memory only as far as they are used."""
 
     forest: Forest
-    dirt: Dirt
+    dirty: DirtySet
     sweep: Sweep
     search: Search
     joins: Pairs
@@ -61,7 +61,7 @@ class Hierarchy(State):
         sweep = Sweep(forest=forest, lines=Lines())
         super().__init__(
             forest=forest,
-            dirt=Dirt(),
+            dirty=DirtySet(),
             sweep=sweep,
             search=Search(),
             joins=Pairs(),
@@ -83,12 +83,12 @@ class Hierarchy(State):
         return _repair, self, space
 
     def repair(self, space: CellSpace) -> Outcome | None:
-        """Follow the marks in `dirt` to the new `level`s. After None, `rebuild` must finish the batch."""
+        """Follow the marks in `dirty` to the new `level`s. After None, `rebuild` must finish the batch."""
         changed, dirty_cells, _ = _repair(self, space)
         if changed < 0:
             return None
-        dirt = self.dirt
-        outcome = Outcome(dirt.cells[:changed], dirt.old_level[:changed].copy(), self.events(), dirty_cells)
+        dirty = self.dirty
+        outcome = Outcome(dirty.cells[:changed], dirty.old_level[:changed].copy(), self.events(), dirty_cells)
         if self.forest.node_end > self._crowded_at:
             self._reset_scratch()
         return outcome
@@ -152,7 +152,7 @@ class Hierarchy(State):
         if len(forest.nodes) - forest.node_end < 3 * self._spare_nodes() // 4:
             forest.reserve_nodes(forest.node_end + self._spare_nodes())
         self._crowded_at = len(forest.nodes) - self._spare_nodes() // 2
-        self.dirt.reset(cells, self._pair_capacity)
+        self.dirty.reset(cells, self._pair_capacity)
         self.sweep.reset()
         self.search.reset(cells, len(forest.nodes), self._pair_capacity)
         self.joins.reset(cells + 1, self._pair_capacity)
@@ -163,17 +163,17 @@ class Hierarchy(State):
 @kernel
 def _repair(hierarchy: Hierarchy, space: CellSpace) -> tuple[int, int, int]:
     """Counts the cells that changed level (-1 on giving up), the dirty cells and the events."""
-    sweep, dirt, joins, losses = hierarchy.sweep, hierarchy.dirt, hierarchy.joins, hierarchy.losses
+    sweep, dirty, joins, losses = hierarchy.sweep, hierarchy.dirty, hierarchy.joins, hierarchy.losses
     level = hierarchy.level
     if not (
-        collect_links(sweep, dirt, level, joins, losses)
-        and raise_cells(sweep, space, dirt, level, joins)
-        and lower_cells(sweep, space, dirt, level, losses)
+        collect_links(sweep, dirty, level, joins, losses)
+        and raise_cells(sweep, space, dirty, level, joins)
+        and lower_cells(sweep, space, dirty, level, losses)
         and retire_losses(sweep, hierarchy.search, space, losses)
     ):
         return -1, 0, 0
-    changed, dirty_cells = dirt.cell_count, sweep.moved_count + hierarchy.search.scanned
-    dirt.cell_count = 0
+    changed, dirty_cells = dirty.cell_count, sweep.moved_count + hierarchy.search.scanned
+    dirty.cell_count = 0
     conclude(hierarchy.lineage, sweep)
     return changed, dirty_cells, hierarchy.lineage.event_count
 

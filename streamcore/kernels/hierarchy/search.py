@@ -15,7 +15,7 @@ import numpy as np
 
 from streamcore.kernels.hierarchy.forest import Forest, next_in_subtree
 from streamcore.kernels.hierarchy.sweep import Sweep, top_above
-from streamcore.kernels.runtime.jit import Slots, step
+from streamcore.kernels.runtime.jit import Slots, subroutine
 from streamcore.kernels.runtime.state import State, record
 from streamcore.kernels.structures.cell_space import CellSpace, clear, prefetch_partners
 from streamcore.kernels.structures.heap import Heap, pop, push
@@ -65,7 +65,7 @@ class Search(State):
             side.closed.reset(node_capacity)
 
 
-@step
+@subroutine
 def forget_groups(search: Search) -> None:
     search.base += search.group_count
     search.group_count = 0
@@ -75,7 +75,7 @@ def forget_groups(search: Search) -> None:
         clear(search.node_stamps)
 
 
-@step
+@subroutine
 def new_group(search: Search) -> int:
     search.group_count += 1
     group = search.groups[search.group_count]
@@ -83,21 +83,21 @@ def new_group(search: Search) -> int:
     return search.group_count
 
 
-@step
+@subroutine
 def item_of(sweep: Sweep, cell: int, level: int) -> int:
     if sweep.forest.level[cell] > level:
         return -top_above(sweep, sweep.forest.node[cell], level)
     return cell
 
 
-@step
+@subroutine
 def group_of(search: Search, item: int) -> int:
     """The group that last reached the item, or 0."""
     stamp = search.cell_stamps[item] if item > 0 else search.node_stamps[-item]
     return max(stamp - search.base, 0)
 
 
-@step
+@subroutine
 def set_group(search: Search, item: int, group: int) -> None:
     if item > 0:
         search.cell_stamps[item] = search.base + group
@@ -105,7 +105,7 @@ def set_group(search: Search, item: int, group: int) -> None:
         search.node_stamps[-item] = search.base + group
 
 
-@step
+@subroutine
 def leader_of(search: Search, group: int) -> int:
     groups = search.groups
     while groups[group].leader != group:
@@ -114,7 +114,7 @@ def leader_of(search: Search, group: int) -> int:
     return group
 
 
-@step
+@subroutine
 def search_between(search: Search, sweep: Sweep, space: CellSpace, a: int, b: int, level: int) -> int:
     """Search from items a and b. Returns the item whose side ran dry, or 0 if they met or the budget ran out."""
     forest, near, far = sweep.forest, search.near, search.far
@@ -142,14 +142,14 @@ def search_between(search: Search, sweep: Sweep, space: CellSpace, a: int, b: in
     return 0
 
 
-@step
+@subroutine
 def _begin(search: Search, side: Side) -> None:
     side.group = new_group(search)
     side.work = side.head = side.tail = side.top_count = side.cursor = side.open_node = side.open_cell = 0
     side.closed.size = 0
 
 
-@step
+@subroutine
 def _reach(search: Search, forest: Forest, side: Side, other: Side, item: int) -> bool:
     """Add the item to `side`. Returns whether the other side is known to reach it."""
     group = group_of(search, item)
@@ -171,7 +171,7 @@ def _reach(search: Search, forest: Forest, side: Side, other: Side, item: int) -
     return False
 
 
-@step
+@subroutine
 def _take_cell(forest: Forest, side: Side) -> None:
     if side.head < side.tail:
         side.cell = side.cells[side.head]
@@ -181,7 +181,7 @@ def _take_cell(forest: Forest, side: Side) -> None:
         side.open_cell = forest.cells[side.cell].next
 
 
-@step
+@subroutine
 def _open_more(forest: Forest, side: Side) -> bool:
     """Go on to the next node of the open top, or else to the next top. Returns whether there was one."""
     if side.open_node:

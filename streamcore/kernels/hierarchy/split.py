@@ -21,14 +21,14 @@ from streamcore.kernels.hierarchy.search import (
     set_group,
 )
 from streamcore.kernels.hierarchy.sweep import Pairs, Sweep, add_pair, move_cell, take_pair
-from streamcore.kernels.runtime.jit import step
-from streamcore.kernels.runtime.machine import prefetch
+from streamcore.kernels.runtime.intrinsics import prefetch
+from streamcore.kernels.runtime.jit import subroutine
 from streamcore.kernels.structures.cell_space import CellSpace
 
 _LOOKAHEAD = 8  # pairs
 
 
-@step
+@subroutine
 def retire_losses(sweep: Sweep, search: Search, space: CellSpace, losses: Pairs) -> bool:
     """Returns False if it ran out of budget or room."""
     forest = sweep.forest
@@ -67,7 +67,7 @@ def retire_losses(sweep: Sweep, search: Search, space: CellSpace, losses: Pairs)
     return False
 
 
-@step
+@subroutine
 def _follow_anchors(sweep: Sweep, search: Search, cell: int, level: int) -> tuple[int, int]:
     """The cell that answers for `cell` at this level, and its item."""
     item = item_of(sweep, cell, level)
@@ -83,7 +83,7 @@ def _follow_anchors(sweep: Sweep, search: Search, cell: int, level: int) -> tupl
     return cell, item
 
 
-@step
+@subroutine
 def _known_connected(search: Search, a: int, b: int) -> bool:
     if a == b:
         return True
@@ -91,14 +91,14 @@ def _known_connected(search: Search, a: int, b: int) -> bool:
     return leader != 0 and leader == leader_of(search, group_of(search, b))
 
 
-@step
+@subroutine
 def _top_at_hand(forest: Forest, item: int, level: int) -> int:
     """A top that the item is known to be connected to, or else the item."""
     child = child_at_hand(forest, item) if item > 0 and forest.level[item] == level else 0
     return -child if child else item
 
 
-@step
+@subroutine
 def _is_alone(forest: Forest, item: int, level: int) -> bool:
     """Whether the item can have no link at this level."""
     if item > 0:
@@ -106,7 +106,7 @@ def _is_alone(forest: Forest, item: int, level: int) -> bool:
     return forest.nodes[forest.nodes[-item].parent].level < level
 
 
-@step
+@subroutine
 def _break_off(sweep: Sweep, side: Side, level: int) -> bool:
     """Make all that the side reached a sibling of the node it was part of."""
     forest = sweep.forest

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamcore.kernels.hierarchy.forest import Forest, set_node
 from streamcore.kernels.hierarchy.lines import Lines
-from streamcore.kernels.runtime.jit import Int8s, Slots, step
+from streamcore.kernels.runtime.jit import Int8s, Slots, subroutine
 from streamcore.kernels.runtime.state import State, record
 
 _PAIR = record(a=np.uint32, b=np.uint32, next=np.uint32)
@@ -47,7 +47,7 @@ class Sweep(State):
         self.moved_count = 0
 
 
-@step
+@subroutine
 def add_pair(pairs: Pairs, level: int, a: int, b: int) -> None:
     index = pairs.free
     if index:
@@ -64,7 +64,7 @@ def add_pair(pairs: Pairs, level: int, a: int, b: int) -> None:
     pairs.highest = max(pairs.highest, level)
 
 
-@step
+@subroutine
 def take_pair(pairs: Pairs) -> tuple[int, int, int]:
     """A pair of the highest level, as (level, a, b). The level is 0 when none is left."""
     while pairs.highest and not pairs.first[pairs.highest]:
@@ -80,7 +80,7 @@ def take_pair(pairs: Pairs) -> tuple[int, int, int]:
     return pairs.highest, pair.a, pair.b
 
 
-@step
+@subroutine
 def top_above(sweep: Sweep, node: int, level: int) -> int:
     """The last ancestor of `node`, or itself, that is above `level`.
 
@@ -98,14 +98,14 @@ def top_above(sweep: Sweep, node: int, level: int) -> int:
     return top
 
 
-@step
+@subroutine
 def _step_up(sweep: Sweep, node: int) -> int:
     shortcut = sweep.shortcuts[node]
     is_usable = shortcut.sweep == sweep.number and shortcut.ancestor != node
     return shortcut.ancestor if is_usable else sweep.forest.nodes[node].parent
 
 
-@step
+@subroutine
 def move_cell(sweep: Sweep, cell: int, node: int) -> None:
     if not sweep.has_moved[cell]:
         sweep.has_moved[cell] = 1

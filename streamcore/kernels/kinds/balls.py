@@ -6,12 +6,12 @@ import numpy as np
 
 from streamcore.kernels.kinds.scores import Floats, ScorePeel, doubt, lose, peel_scores
 from streamcore.kernels.peel.cliques.links import Links, slots_of
-from streamcore.kernels.peel.cliques.runs import Run
-from streamcore.kernels.runtime.jit import Int8s, Int64s, Slots, kernel, step
+from streamcore.kernels.runtime.jit import Int8s, Int64s, Slots, kernel, subroutine
 from streamcore.kernels.runtime.state import State
+from streamcore.machine.runs import Run
 
 
-@step
+@subroutine
 def _search(balls: "_Balls", gone: Int8s, v: int) -> int:
     """Fill `queue` and `within` from v, as far as `depth`. Returns the entries read."""
     links, queue = balls.links, balls.queue
@@ -33,13 +33,13 @@ def _search(balls: "_Balls", gone: Int8s, v: int) -> int:
     return work
 
 
-@step
+@subroutine
 def _ball_size(balls: "_Balls", peel: ScorePeel, v: int) -> Any:
     peel.work += _search(balls, peel.gone, v)
     return np.float64(balls.within[balls.depth] - 1)
 
 
-@step
+@subroutine
 def _remove(balls: "_Balls", peel: ScorePeel, v: int) -> None:
     """A vertex loses at most those that it reached through v: at the rim, that is v alone."""
     peel.work += _search(balls, peel.gone, v)

@@ -12,9 +12,9 @@ import numpy as np
 from streamcore.kernels.kinds.scores import Floats, ScorePeel, doubt, peel_scores
 from streamcore.kernels.kinds.triangles import Triangles, drop_edge, find_triangles, new_triangles
 from streamcore.kernels.peel.cliques.links import Links, remove_from_link, slots_of
-from streamcore.kernels.peel.cliques.runs import Run
-from streamcore.kernels.runtime.jit import Int32s, step
+from streamcore.kernels.runtime.jit import Int32s, subroutine
 from streamcore.kernels.runtime.state import State
+from streamcore.machine.runs import Run
 
 _SLACK = 1e-9  # so that a chance that equals the threshold reaches it however it was rounded
 _HEADROOM = 8  # above the certain number: that many losses need no new score
@@ -35,12 +35,12 @@ def _new_odds(chance: Floats, threshold: float, certain: Int32s) -> _Odds:
     return _Odds(chance=chance, threshold=np.array([threshold * (1 - _SLACK)]), most=most, tail=tail)
 
 
-@step
+@subroutine
 def _begin(odds: _Odds, cell: int, chance: float) -> None:
     odds.events, odds.limit, odds.tail[0] = 0, odds.most[cell], chance
 
 
-@step
+@subroutine
 def _add_event(odds: _Odds, peel: ScorePeel, chance: float) -> bool:
     """Returns whether the score has reached its cut-off."""
     tail = odds.tail
@@ -53,7 +53,7 @@ def _add_event(odds: _Odds, peel: ScorePeel, chance: float) -> bool:
     return odds.events == odds.limit and tail[odds.limit] >= odds.threshold[0]
 
 
-@step
+@subroutine
 def _likely_count(odds: _Odds) -> Any:
     """-1 if not even none is likely."""
     k = odds.events
@@ -68,7 +68,7 @@ def peel_likely_degrees(links: Links, chance: Floats, eta: float, cores: Int32s,
     return peel_scores(space, links.vertex_count, run).number
 
 
-@step
+@subroutine
 def _likely_degree(space: "_Vertices", peel: ScorePeel, v: int) -> Any:
     links, odds = space.links, space.odds
     _begin(odds, v, 1.0)
@@ -79,7 +79,7 @@ def _likely_degree(space: "_Vertices", peel: ScorePeel, v: int) -> Any:
     return _likely_count(odds)
 
 
-@step
+@subroutine
 def _remove_vertex(space: "_Vertices", peel: ScorePeel, v: int) -> None:
     links = space.links
     first, end = slots_of(links, v)
@@ -103,7 +103,7 @@ def peel_likely_triangles(links: Links, chance: Floats, gamma: float, levels: In
     return peel_scores(space, len(chance), run).number
 
 
-@step
+@subroutine
 def _likely_truss(space: "_Edges", peel: ScorePeel, edge: int) -> Any:
     triangles, odds = space.triangles, space.odds
     _begin(odds, edge, odds.chance[edge])
@@ -115,7 +115,7 @@ def _likely_truss(space: "_Edges", peel: ScorePeel, edge: int) -> Any:
     return count + 2 if count >= 0 else 0.0
 
 
-@step
+@subroutine
 def _remove_edge(space: "_Edges", peel: ScorePeel, edge: int) -> None:
     triangles = space.triangles
     for found in range(find_triangles(triangles, edge)):

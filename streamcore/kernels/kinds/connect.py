@@ -6,10 +6,10 @@ import numpy as np
 
 from streamcore.kernels.kinds.triangles import Triangles, find_triangles, new_triangles
 from streamcore.kernels.peel.cliques.links import Links, slots_of
-from streamcore.kernels.peel.cliques.runs import Run
 from streamcore.kernels.peel.fnd import Fnd, Skeleton, finish, meet, new_fnd, record_peeled
-from streamcore.kernels.runtime.jit import Int32s, Slots, kernel, step
+from streamcore.kernels.runtime.jit import Int32s, Slots, kernel, subroutine
 from streamcore.kernels.runtime.state import State
+from streamcore.machine.runs import Run
 
 
 def connect_vertices(links: Links, level: Int32s, run: Run) -> Skeleton:
@@ -45,7 +45,7 @@ def _replay(fnd: Fnd, space: Any, level: Int32s, cells: Slots, budget: int) -> i
     return done
 
 
-@step
+@subroutine
 def _meet_neighbours(space: "_ByEdges", fnd: Fnd, v: int) -> int:
     first, end = slots_of(space.links, v)
     for slot in range(first, end):
@@ -59,7 +59,7 @@ class _ByEdges(State):
     meet_earlier = _meet_neighbours
 
 
-@step
+@subroutine
 def _meet_triangles(space: "_ByTriangles", fnd: Fnd, edge: int) -> int:
     """A triangle counts when its last edge comes. It joins all three at the level of its first."""
     triangles = space.triangles

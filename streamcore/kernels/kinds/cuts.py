@@ -13,7 +13,7 @@ import numpy as np
 from streamcore.kernels.kinds.scores import Floats
 from streamcore.kernels.peel.cliques.links import Links, face_of, slots_of
 from streamcore.kernels.peel.cliques.neighbours import adjacency
-from streamcore.kernels.runtime.jit import Int32s, Int64s, Slots, kernel, step
+from streamcore.kernels.runtime.jit import Int32s, Int64s, Slots, kernel, subroutine
 from streamcore.kernels.runtime.state import State
 
 _CLIMB = 4  # steps above its measured height, after which a vertex waits: its excess is probably trapped
@@ -75,7 +75,7 @@ def _add_loads(flow: _Flow, u: Slots, v: Slots) -> None:
         flow.excess[v[edge]] += flow.unit - flow.held[edge]
 
 
-@step
+@subroutine
 def _held_by(flow: _Flow, v: int, slot: int) -> int:
     held = flow.held[flow.links.cell[slot]]
     return held if v < flow.links.apex[slot] else flow.unit - held
@@ -117,7 +117,7 @@ def _settle_forest(flow: _Flow, any_edge: bool) -> None:
             flow.excess[higher] += moved
 
 
-@step
+@subroutine
 def _measure_heights(flow: _Flow) -> int:
     """Returns how many vertices have a way. They are in the queue, the nearest first."""
     links, slots, tail = flow.links, len(flow.height), 0

@@ -6,12 +6,12 @@ import numpy as np
 
 from streamcore.kernels.kinds.scores import Floats, ScorePeel, lose, peel_scores
 from streamcore.kernels.peel.cliques.links import Links, slots_of
-from streamcore.kernels.peel.cliques.runs import Run
-from streamcore.kernels.runtime.jit import Int8s, Int32s, Int64s, Slots, kernel, step
+from streamcore.kernels.runtime.jit import Int8s, Int32s, Int64s, Slots, kernel, subroutine
 from streamcore.kernels.runtime.state import State
+from streamcore.machine.runs import Run
 
 
-@step
+@subroutine
 def _walk(paths: "Paths", gone: Int8s, v: int) -> int:
     """Tally the paths from v by where they end. Returns the entries read."""
     links, tally = paths.links, paths.tally
@@ -35,14 +35,14 @@ def _walk(paths: "Paths", gone: Int8s, v: int) -> int:
     return work
 
 
-@step
+@subroutine
 def _tie(paths: "Paths", w: int) -> Any:
     """What the last walk's start and w add to each other's score."""
     tally = paths.tally[w]
     return tally * (tally - 1) / 2 if paths.counts_cycles else tally
 
 
-@step
+@subroutine
 def _cycles_through(paths: "Paths", middle: int) -> Any:
     """The 4-cycles on the edge from the last walk's start to `middle`."""
     first, end = slots_of(paths.links, middle)
@@ -52,7 +52,7 @@ def _cycles_through(paths: "Paths", middle: int) -> Any:
     return cycles
 
 
-@step
+@subroutine
 def _score(paths: "Paths", peel: ScorePeel, v: int) -> Any:
     peel.work += _walk(paths, peel.gone, v)
     total = 0.0
@@ -61,7 +61,7 @@ def _score(paths: "Paths", peel: ScorePeel, v: int) -> Any:
     return total
 
 
-@step
+@subroutine
 def _remove(paths: "Paths", peel: ScorePeel, v: int) -> None:
     peel.work += _walk(paths, peel.gone, v)
     for found in range(paths.count):

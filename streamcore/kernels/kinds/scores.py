@@ -1,9 +1,9 @@
 """The peel for scores that fall by any amount: always take a cell of least score from a heap.
 
-A space is a state with two steps. `score(space, peel, cell)` computes a score among the cells that are not gone.
+A space is a state with two subroutines. `score(space, peel, cell)` computes a score among the cells that are not gone.
 `remove(space, peel, cell)` tells the peel what the others lose with a cell: by `rescore` or `lose` where that is
 cheap to know, and else by `doubt`. A doubted cell waits at a lower bound, and is scored when it comes up.
-Both steps add the entries they read to `peel.work`.
+Both subroutines add the entries they read to `peel.work`.
 """
 
 from typing import Annotated, Any, NamedTuple
@@ -11,9 +11,9 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from streamcore.kernels.peel.cliques.runs import Run
-from streamcore.kernels.runtime.jit import Int8s, Slots, kernel, step
+from streamcore.kernels.runtime.jit import Int8s, Slots, kernel, subroutine
 from streamcore.kernels.runtime.state import State, record
+from streamcore.machine.runs import Run
 
 Floats = NDArray[np.float64]
 
@@ -86,13 +86,13 @@ def _advance(peel: ScorePeel, space: Any, work: int) -> None:
         space.remove(space, peel, cell)
 
 
-@step
+@subroutine
 def is_due(peel: ScorePeel, cell: int) -> bool:
     """Whether the cell will go at this level, whatever else it loses."""
     return peel.of[cell].key <= peel.number[0] and not peel.of[cell].doubted
 
 
-@step
+@subroutine
 def rescore(peel: ScorePeel, cell: int, score: float) -> None:
     """Give a cell a score that is no higher than its last."""
     heap, hole = peel.heap, np.int64(peel.of[cell].place)
@@ -104,7 +104,7 @@ def rescore(peel: ScorePeel, cell: int, score: float) -> None:
     peel.of[cell].key, peel.of[cell].place = score, hole
 
 
-@step
+@subroutine
 def lose(peel: ScorePeel, cell: int, amount: float) -> None:
     """Subtract from a cell's score."""
     own = peel.of[cell]
@@ -114,7 +114,7 @@ def lose(peel: ScorePeel, cell: int, amount: float) -> None:
     rescore(peel, cell, score)
 
 
-@step
+@subroutine
 def doubt(peel: ScorePeel, cell: int, most: int) -> None:
     """A whole score has fallen by at most `most`. The cells that are due go first, so one scoring serves many."""
     if not is_due(peel, cell):
@@ -122,7 +122,7 @@ def doubt(peel: ScorePeel, cell: int, most: int) -> None:
         rescore(peel, cell, min(peel.of[cell].key, max(peel.of[cell].key - most, peel.number[0] + 0.5)))
 
 
-@step
+@subroutine
 def _pop(peel: ScorePeel) -> int:
     heap, last = peel.heap, peel.size
     least, hole, child = heap[1].cell, 1, 2

@@ -6,10 +6,10 @@ import numpy as np
 
 from streamcore.kernels.kinds.scores import Floats, Scored, ScorePeel, is_due, lose, peel_scores, rescore
 from streamcore.kernels.peel.cliques.links import Links, face_of, longest_link, slots_of
-from streamcore.kernels.peel.cliques.runs import Run
-from streamcore.kernels.runtime.jit import Int32s, Int64s, Slots, kernel, step
-from streamcore.kernels.runtime.machine import prefetch
+from streamcore.kernels.runtime.intrinsics import prefetch
+from streamcore.kernels.runtime.jit import Int32s, Int64s, Slots, kernel, subroutine
 from streamcore.kernels.runtime.state import State
+from streamcore.machine.runs import Run
 
 EXACT_BELOW = 2**53
 """Whole numbers below this are exact as floats."""
@@ -41,7 +41,7 @@ def _add_up(lists: _Lists) -> None:
             lists.strength[face_of(lists.links, edge, side)] += lists.weight[edge]
 
 
-@step
+@subroutine
 def _find_live(lists: _Lists, peel: ScorePeel, v: int) -> int:
     """Without a branch, so that the loads for all the neighbours overlap."""
     links, count = lists.links, 0
@@ -66,7 +66,7 @@ def peel_strengths(links: Links, weight: Floats, run: Run, head_start: Any = 0) 
     return peel_scores(_Strengths(lists=lists), links.vertex_count, run, rounds=rounds)
 
 
-@step
+@subroutine
 def _strength(space: "_Strengths", peel: ScorePeel, v: int) -> Any:
     lists, total = space.lists, 0.0
     if not peel.peeled:
@@ -76,7 +76,7 @@ def _strength(space: "_Strengths", peel: ScorePeel, v: int) -> Any:
     return total
 
 
-@step
+@subroutine
 def _remove_strength(space: "_Strengths", peel: ScorePeel, v: int) -> None:
     lists, links = space.lists, space.lists.links
     for position in range(_find_live(lists, peel, v)):
@@ -101,7 +101,7 @@ def peel_mixed(links: Links, weight: Floats, alpha: int, beta: int, run: Run) ->
     return peel_scores(space, links.vertex_count, run)
 
 
-@step
+@subroutine
 def _mean(space: "_Mixed", peel: ScorePeel, v: int) -> Any:
     """The largest k with k^(alpha + beta) <= degree^alpha * strength^beta."""
     degree, strength, alpha, beta = space.degree[v], space.lists.strength[v], space.alpha, space.beta
@@ -120,7 +120,7 @@ def _mean(space: "_Mixed", peel: ScorePeel, v: int) -> Any:
     return np.float64(k)
 
 
-@step
+@subroutine
 def _is_too_high(space: "_Mixed", k: Any, degree: int, strength: Any) -> bool:
     """Compares exactly, by long multiplication."""
     power, product = space.power, space.product
@@ -135,7 +135,7 @@ def _is_too_high(space: "_Mixed", k: Any, degree: int, strength: Any) -> bool:
     return power[digit] > product[digit]
 
 
-@step
+@subroutine
 def _multiply(digits: Int64s, factor: int) -> None:
     carry = 0
     for digit in range(_DIGITS):
@@ -144,7 +144,7 @@ def _multiply(digits: Int64s, factor: int) -> None:
         carry >>= _DIGIT_BITS
 
 
-@step
+@subroutine
 def _remove_mixed(space: "_Mixed", peel: ScorePeel, v: int) -> None:
     lists, links = space.lists, space.lists.links
     for position in range(_find_live(lists, peel, v)):

@@ -10,9 +10,9 @@ import numpy as np
 
 from streamcore.kernels.peel.cliques.links import Links, append, face_of, new_links, slots_of
 from streamcore.kernels.peel.cliques.peel import Peel, peel_cells
-from streamcore.kernels.peel.cliques.runs import Run
-from streamcore.kernels.runtime.jit import Int32s, Slots, kernel, step
+from streamcore.kernels.runtime.jit import Int32s, Slots, kernel, subroutine
 from streamcore.kernels.runtime.state import State
+from streamcore.machine.runs import Run
 
 # The shared peel removes nothing at level 0, and at level 1 go the vertices that are short from the start.
 _SHORT, _LEVEL_OF_0 = 1, 2
@@ -113,7 +113,7 @@ def _restrict(whole: Links, among: Slots, local: Slots, part: Links, counts: Any
         local[among[position]] = 0
 
 
-@step
+@subroutine
 def _remove(space: "_Guarded", peel: Peel, v: int) -> None:
     queue, level, queued = peel.fnd.order, peel.level, peel.queued
     first, end = slots_of(space.scoring, v)

@@ -1,4 +1,4 @@
-"""The triangles on an edge, and the other steps on edges that several kinds share."""
+"""The triangles on an edge, and the other subroutines on edges that several kinds share."""
 
 from streamcore.kernels.peel.cliques.links import (
     Links,
@@ -10,7 +10,7 @@ from streamcore.kernels.peel.cliques.links import (
     remove_from_link,
     slots_of,
 )
-from streamcore.kernels.runtime.jit import Slots, step
+from streamcore.kernels.runtime.jit import Slots, subroutine
 from streamcore.kernels.runtime.state import State
 
 
@@ -31,7 +31,7 @@ def new_triangles(links: Links) -> Triangles:
     return triangles
 
 
-@step
+@subroutine
 def find_common(triangles: Triangles, u: int, v: int) -> int:
     """Count the common neighbours, and list the two edges of each in `own` and `other`."""
     links = triangles.links
@@ -45,13 +45,13 @@ def find_common(triangles: Triangles, u: int, v: int) -> int:
     return count
 
 
-@step
+@subroutine
 def find_triangles(triangles: Triangles, edge: int) -> int:
     """`find_common` for the ends of an edge."""
     return find_common(triangles, face_of(triangles.links, edge, 0), face_of(triangles.links, edge, 1))
 
 
-@step
+@subroutine
 def drop_edge(triangles: Triangles, edge: int) -> None:
     """Take an edge out of the graph."""
     links = triangles.links

@@ -5,9 +5,9 @@ import numpy as np
 from streamcore.kernels.kinds.triangles import Triangles, drop_edge, find_common, new_triangles
 from streamcore.kernels.peel.cliques.links import Links, face_of, slots_of
 from streamcore.kernels.peel.cliques.peel import Peel, Peeling, peel_cells, weaken
-from streamcore.kernels.peel.cliques.runs import Run
-from streamcore.kernels.runtime.jit import Int32s, step
+from streamcore.kernels.runtime.jit import Int32s, subroutine
 from streamcore.kernels.runtime.state import State
+from streamcore.machine.runs import Run
 
 
 def peel_wings(links: Links, butterflies: Int32s, run: Run) -> Peeling:
@@ -16,7 +16,7 @@ def peel_wings(links: Links, butterflies: Int32s, run: Run) -> Peeling:
     return peel_cells(_Edges(common=new_triangles(links)), butterflies, edges, run)
 
 
-@step
+@subroutine
 def _remove_edge(space: "_Edges", peel: Peel, edge: int) -> None:
     """A butterfly on u-v is a neighbour w of v, with a neighbour that u and w have in common."""
     common, links = space.common, space.common.links

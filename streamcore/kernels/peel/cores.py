@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcore.kernels.peel.fnd import Fnd, Skeleton, find_leader, finish, join, new_fnd, record_peeled
+from streamcore.kernels.runtime.intrinsics import prefetch
 from streamcore.kernels.runtime.jit import Int32s, Int64s, Slots, kernel
-from streamcore.kernels.runtime.machine import prefetch
 
 _LOOKAHEAD = 8  # vertices
 _PEELED = -1  # decrements only take it further below 0

@@ -12,7 +12,7 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from streamcore.kernels.runtime.jit import Int32s, Slots, kernel, step
+from streamcore.kernels.runtime.jit import Int32s, Slots, kernel, subroutine
 from streamcore.kernels.runtime.state import State, record
 
 _PAIR = record(higher=np.uint32, next=np.uint32)
@@ -53,14 +53,14 @@ def new_fnd(cell_count: int, *, keeps_pairs: bool = True) -> Fnd:
     return fnd
 
 
-@step
+@subroutine
 def record_peeled(fnd: Fnd, cell: int, level: int) -> None:
     fnd.level[cell] = level
     fnd.order[fnd.peeled] = cell
     fnd.peeled += 1
 
 
-@step
+@subroutine
 def meet(fnd: Fnd, cell: int, earlier: int) -> None:
     """`cell` is being peeled. `earlier` has the least level among the peeled cells of one of its s-cliques."""
     lower = find_leader(fnd.leader, earlier)
@@ -72,7 +72,7 @@ def meet(fnd: Fnd, cell: int, earlier: int) -> None:
         _record_pair(fnd, lower, own)
 
 
-@step
+@subroutine
 def find_leader(leader: Slots, cell: int) -> int:
     while leader[cell] != cell:
         leader[cell] = leader[leader[cell]]
@@ -80,7 +80,7 @@ def find_leader(leader: Slots, cell: int) -> int:
     return cell
 
 
-@step
+@subroutine
 def join(fnd: Fnd, lower: int, higher: int) -> int:
     """Unite two sets, given by their leaders, at the level of `lower`'s top. Returns the new leader."""
     top = fnd.top[lower]
@@ -92,7 +92,7 @@ def join(fnd: Fnd, lower: int, higher: int) -> int:
     return large
 
 
-@step
+@subroutine
 def _record_pair(fnd: Fnd, lower: int, higher: int) -> None:
     if not fnd.free_pair and fnd.pair_end == len(fnd.pairs):
         _thin_pairs(fnd)
@@ -107,7 +107,7 @@ def _record_pair(fnd: Fnd, lower: int, higher: int) -> None:
     fnd.first_pair[lower] = pair
 
 
-@step
+@subroutine
 def _thin_pairs(fnd: Fnd) -> None:
     """Kruskal's algorithm on a copy of the sets. At most one pair per cell is left."""
     trial = fnd.trial_leader

@@ -7,8 +7,8 @@ neighbours' bounds, so a level looks only at the vertices that could be in it.
 
 import numpy as np
 
-from streamcore.kernels.peel.cliques.runs import Run
 from streamcore.kernels.runtime.jit import Int32s, Int64s, Slots, kernel
+from streamcore.machine.runs import Run
 
 
 def peel_peaks(start: Int64s, degree: Int32s, neighbours: Slots, core: Int32s, run: Run) -> Int32s:

@@ -1,1 +1,1 @@
-"""The compiled steps of the ring finder."""
+"""The compiled parts of the ring finder."""

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamcore.kernels.rings.graph import LEAST_LINKS, Lists
+from streamcore.kernels.runtime.intrinsics import prefetch
 from streamcore.kernels.runtime.jit import Int32s, Int64s, Slots, kernel
-from streamcore.kernels.runtime.machine import prefetch
 
 Float32s = NDArray[np.float32]
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from streamcore.kernels.runtime.jit import Int32s, Int64s, Slots, kernel, step
+from streamcore.kernels.runtime.jit import Int32s, Int64s, Slots, kernel, subroutine
 from streamcore.kernels.runtime.state import State
 
 LEAST_MEMBERS = 5
@@ -76,13 +76,13 @@ def _cut_lists(graph: Lists, most_product: int, kept: Int32s) -> None:
             kept[v] -= 1
 
 
-@step
+@subroutine
 def lift(graph: Lists, edges: int, volume: int) -> float:
     """A group's edges m over the E = D² / 4M that chance would give it. Its *volume* D is the sum of its degrees."""
     return 2.0 * len(graph.neighbours) * edges / volume / volume
 
 
-@step
+@subroutine
 def score(graph: Lists, size: int, edges: int, volume: int) -> float:
     """(m / n) ln(m / E), for a group of n vertices."""
     return edges / size * math.log(lift(graph, edges, volume)) if edges else 0.0

@@ -6,7 +6,7 @@ Every vertex's links into the group are kept up, so trying a move costs O(1), an
 import math
 
 from streamcore.kernels.rings.graph import LEAST_LINKS, LEAST_MEMBERS, Lists, lift, score
-from streamcore.kernels.runtime.jit import Int8s, Int32s, Int64s, Slots, kernel, step
+from streamcore.kernels.runtime.jit import Int8s, Int32s, Int64s, Slots, kernel, subroutine
 from streamcore.kernels.runtime.state import State
 
 _FREE, _NEAR, _MEMBER, _REACHED, _TAKEN = range(5)
@@ -72,7 +72,7 @@ def grow_rings(search: Search, vertices: Slots, first: Int64s, size: Int64s, vol
             _clear(search)
 
 
-@step
+@subroutine
 def _move(search: Search, v: int, sign: int) -> None:
     graph, role = search.graph, search.role
     _note_near(search, v)
@@ -87,7 +87,7 @@ def _move(search: Search, v: int, sign: int) -> None:
         _note_near(search, w)
 
 
-@step
+@subroutine
 def _note_near(search: Search, v: int) -> None:
     if search.role[v] == _FREE:
         search.role[v] = _NEAR
@@ -95,18 +95,18 @@ def _note_near(search: Search, v: int) -> None:
         search.near_count += 1
 
 
-@step
+@subroutine
 def _score(search: Search) -> float:
     return score(search.graph, search.size, search.edges, search.volume)
 
 
-@step
+@subroutine
 def _score_after(search: Search, v: int, sign: int) -> float:
     edges, volume = search.edges + sign * search.links[v], search.volume + sign * search.graph.degree[v]
     return score(search.graph, search.size + sign, edges, volume)
 
 
-@step
+@subroutine
 def _improve(search: Search) -> bool:
     """Trim and grow in turn. Returns whether the group may still be a ring."""
     for rounds in range(_MOST_ROUNDS + 1):
@@ -119,7 +119,7 @@ def _improve(search: Search) -> bool:
     return True
 
 
-@step
+@subroutine
 def _sweep(search: Search, sign: int) -> bool:
     """Make each addition, or each removal, that pays. Returns whether there was one."""
     moved = False
@@ -141,7 +141,7 @@ def _sweep(search: Search, sign: int) -> bool:
     return moved
 
 
-@step
+@subroutine
 def _peel(search: Search) -> bool:
     """Drop the weakest member again and again, then go back to the best group on the way. Returns whether it is new.
 
@@ -174,7 +174,7 @@ def _peel(search: Search) -> bool:
     return best_dropped > 0
 
 
-@step
+@subroutine
 def _complete(search: Search) -> None:
     """Add those who surely belong, least costly first. The best score leaves out a ring's busier members."""
     floor = _KEPT_SCORE * _score(search)
@@ -193,7 +193,7 @@ def _complete(search: Search) -> None:
         _move(search, chosen, _ADD)
 
 
-@step
+@subroutine
 def _beyond_chance(search: Search, v: int) -> bool:
     """Whether, by Poisson's law, fewer than one vertex in the whole graph would get v's links by chance."""
     graph, links = search.graph, search.links[v]
@@ -202,13 +202,13 @@ def _beyond_chance(search: Search, v: int) -> bool:
     return links > expected and surprise > math.log(len(graph.degree))
 
 
-@step
+@subroutine
 def _sprawls(graph: Lists, size: int, edges: int, volume: int) -> bool:
     """Whether a group is just a busy region: large, not far above chance, and with most of its links leading out."""
     return size > _LARGE and 4 * edges < volume and lift(graph, edges, volume) < _LEAST_LIFT_IF_LARGE
 
 
-@step
+@subroutine
 def _take_ring(search: Search) -> bool:
     """Record the connected part around the best linked member, if it is a ring."""
     graph, role, members = search.graph, search.role, search.members
@@ -249,7 +249,7 @@ def _take_ring(search: Search) -> bool:
     return True
 
 
-@step
+@subroutine
 def _clear(search: Search) -> None:
     """The links of a taken vertex are never read, so they need no clearing."""
     for position in range(search.near_count):

@@ -13,8 +13,8 @@ from typing import Any
 import numba
 
 from streamcore.kernels.runtime.cache import cache_folder
-from streamcore.kernels.runtime.machine import usable_cores
 from streamcore.kernels.runtime.state import State
+from streamcore.machine.runs import usable_cores
 
 _POLL_SECONDS = 0.02
 _CHILD = f"""

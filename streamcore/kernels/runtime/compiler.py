@@ -1,7 +1,8 @@
-"""Compile a kernel and all the steps that it calls as one unit.
+"""Compile a kernel and all the subroutines that it calls as one unit.
 
 Numba optimises every function and turns it into machine code, and then does both again in each of its callers.
-Here a step is only translated. Its kernel links it in as a private function, so LLVM sees it once, with all its uses.
+Here a subroutine is only translated. Its kernel links it in as a private function, so LLVM sees it once,
+with all its uses.
 """
 
 import gc
@@ -16,7 +17,7 @@ _PASSES_FOR_OTHER_CODE = (
     typed_passes.NopythonRewrites,
     typed_passes.AnnotateTypes,
 )
-"""Slow, and without effect on plain loops over numbers. So a step has no inner function or comprehension."""
+"""Slow, and without effect on plain loops over numbers. So a subroutine has no inner function or comprehension."""
 
 
 class _Unit(codegen.JITCodeLibrary):
@@ -29,7 +30,7 @@ class _Unit(codegen.JITCodeLibrary):
         module.data_layout = self._codegen._data_layout
 
 
-class _Step(_Unit):
+class _Subroutine(_Unit):
     """It never becomes machine code on its own."""
 
     @property
@@ -48,18 +49,18 @@ class _Step(_Unit):
 
 class _Kernel(_Unit):
     def finalize(self) -> None:
-        module, steps, others = self._final_module, [], []
+        module, subroutines, others = self._final_module, [], []
         pending = list(self._linking_libraries)
         while pending:
             library = pending.pop()
-            if not isinstance(library, _Step):
+            if not isinstance(library, _Subroutine):
                 others.append(library)
-            elif library not in steps:
-                steps.append(library)
+            elif library not in subroutines:
+                subroutines.append(library)
                 pending += library._linking_libraries
         entries = {function.name for function in module.functions if not function.is_declaration}
-        for step in steps:
-            module.link_in(step._final_module, preserve=True)
+        for subroutine in subroutines:
+            module.link_in(subroutine._final_module, preserve=True)
         for library in dict.fromkeys(others):
             module.link_in(library._get_module_for_linking(), preserve=True)
         for function in module.functions:
@@ -79,7 +80,7 @@ class _Kernel(_Unit):
 
 
 class Compiler(compiler.Compiler):
-    """Numba's `pipeline_class` for kernels and steps."""
+    """Numba's `pipeline_class` for kernels and subroutines."""
 
     def define_pipelines(self) -> Any:
         (pipeline,) = super().define_pipelines()
@@ -89,7 +90,7 @@ class Compiler(compiler.Compiler):
 
     def compile_extra(self, function: Any) -> Any:
         state = self.state
-        unit = _Step if state.flags.no_cpython_wrapper else _Kernel
+        unit = _Subroutine if state.flags.no_cpython_wrapper else _Kernel
         state.library = unit(state.targetctx.codegen(), function.__qualname__)
         state.library.enable_object_caching()
         collecting = gc.isenabled()

@@ -31,13 +31,13 @@ def brief_kernel(function: Function) -> Function:
     return cast(Function, _compile_cached(function, nogil=False))
 
 
-def step(function: Function) -> Function:
+def subroutine(function: Function) -> Function:
     """Compile a function that only kernels call. It counts no references, so it cannot make an array."""
     return cast(Function, _compile(function, no_cpython_wrapper=True, _nrt=False))
 
 
-def array_step(function: Function) -> Function:
-    """A `step` that makes or returns an array, a slice included."""
+def array_subroutine(function: Function) -> Function:
+    """A `subroutine` that makes or returns an array, a slice included."""
     return cast(Function, _compile(function, no_cpython_wrapper=True, _nrt=True))
 
 

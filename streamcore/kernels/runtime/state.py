@@ -24,7 +24,7 @@ from numba.extending import NativeValue, lower_getattr_generic, lower_setattr_ge
 from numba.extending import register_model as model_of
 from numba.extending import unbox as unboxer_of
 
-from streamcore.kernels.runtime.machine import ForwardArray, forward_array
+from streamcore.kernels.runtime.intrinsics import ForwardArray, forward_array
 
 _WORD = ir.IntType(64)
 _LEAST_MAPPED = 1 << 18  # bytes
@@ -35,7 +35,7 @@ _CLASSES: dict[str, type["State"]] = {}
 class State:
     """A field is an `int`, an `NDArray[...]`, an `Annotated[Any, record dtype]` array or another state.
 
-    A `step` kept as a static method is called as `state.name(state, ...)`. That is how one kernel serves
+    A `subroutine` kept as a static method is called as `state.name(state, ...)`. That is how one kernel serves
     several kinds of state.
     """
 
@@ -177,7 +177,7 @@ class _StateAttributes(AttributeTemplate):
 def _load_field(context: Any, builder: Any, state_type: _StateType, block: Any, name: str) -> Any:
     field = state_type.fields.get(name)
     if field is None:
-        return context.get_dummy_value()  # a step: its type alone says which
+        return context.get_dummy_value()  # a subroutine: its type alone says which
     if field.is_integer:
         return builder.load(builder.gep(block, [_WORD(field.word)]))
     if field.nested:

@@ -10,8 +10,8 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from streamcore.kernels.runtime.jit import Int8s, Int32s, Int64s, Slots, array_step, kernel, step
-from streamcore.kernels.runtime.machine import prefetch
+from streamcore.kernels.runtime.intrinsics import prefetch
+from streamcore.kernels.runtime.jit import Int8s, Int32s, Int64s, Slots, array_subroutine, kernel, subroutine
 from streamcore.kernels.runtime.state import State, record
 from streamcore.kernels.structures.lookup import scramble
 
@@ -61,13 +61,13 @@ class Adjacency(State):
         self.free_blocks[:] = 0
 
 
-@array_step
+@array_subroutine
 def neighbours(graph: Adjacency, v: int) -> Slots:
     block = graph.blocks[v]
     return graph.pool[block.start : block.start + block.degree]
 
 
-@step
+@subroutine
 def prefetch_neighbours(graph: Adjacency, v: int) -> None:
     block = graph.blocks[v]
     start, degree = block.start, np.int64(block.degree)
@@ -78,7 +78,7 @@ def prefetch_neighbours(graph: Adjacency, v: int) -> None:
             prefetch(graph.tags, start + min(offset, degree))
 
 
-@step
+@subroutine
 def position_of(graph: Adjacency, v: int, w: int) -> int:
     """Where in the pool v's block holds w, or 0."""
     block = graph.blocks[v]
@@ -93,7 +93,7 @@ def position_of(graph: Adjacency, v: int, w: int) -> int:
     return block.start + found - 1 if found else 0
 
 
-@step
+@subroutine
 def find_edge(graph: Adjacency, u: int, v: int) -> int:
     """The position of one of the edge's two entries, or 0."""
     if graph.blocks[u].degree > graph.blocks[v].degree:
@@ -101,13 +101,13 @@ def find_edge(graph: Adjacency, u: int, v: int) -> int:
     return position_of(graph, u, v)
 
 
-@step
+@subroutine
 def has_room(graph: Adjacency, u: int, v: int) -> bool:
     needed = 6 * (np.int64(graph.blocks[u].capacity) + graph.blocks[v].capacity) + 2 * _LEAST_CAPACITY
     return graph.pool_end + needed <= len(graph.pool)
 
 
-@step
+@subroutine
 def add_edge(graph: Adjacency, u: int, v: int, tag: int) -> None:
     """The edge must be absent, and `has_room` true."""
     _append(graph, u, v, tag)
@@ -115,7 +115,7 @@ def add_edge(graph: Adjacency, u: int, v: int, tag: int) -> None:
     graph.edge_count += 1
 
 
-@step
+@subroutine
 def remove_edge(graph: Adjacency, u: int, v: int) -> bool:
     """Returns whether the edge was there. `has_room` must be true, since blocks move when they shrink."""
     at_u = position_of(graph, u, v)
@@ -128,7 +128,7 @@ def remove_edge(graph: Adjacency, u: int, v: int) -> bool:
     return True
 
 
-@step
+@subroutine
 def _append(graph: Adjacency, v: int, w: int, tag: int) -> None:
     block = graph.blocks[v]
     if block.degree == block.capacity:
@@ -141,7 +141,7 @@ def _append(graph: Adjacency, v: int, w: int, tag: int) -> None:
         graph.pool[_bucket_for(graph, v, w)] = block.degree
 
 
-@step
+@subroutine
 def _remove(graph: Adjacency, v: int, position: int) -> None:
     """The last neighbour fills the gap."""
     block = graph.blocks[v]
@@ -158,7 +158,7 @@ def _remove(graph: Adjacency, v: int, position: int) -> None:
         _resize(graph, v, block.capacity // 2 if block.degree else 0)
 
 
-@step
+@subroutine
 def _bucket_for(graph: Adjacency, hub: int, w: int) -> int:
     """Where the hub's table has w's offset + 1, or else the empty bucket where that belongs."""
     block = graph.blocks[hub]
@@ -169,7 +169,7 @@ def _bucket_for(graph: Adjacency, hub: int, w: int) -> int:
     return table + bucket
 
 
-@step
+@subroutine
 def _unindex(graph: Adjacency, hub: int, w: int) -> None:
     block, pool = graph.blocks[hub], graph.pool
     table, mask = block.start + block.capacity, 2 * np.int64(block.capacity) - 1
@@ -184,7 +184,7 @@ def _unindex(graph: Adjacency, hub: int, w: int) -> None:
     pool[table + hole] = 0
 
 
-@step
+@subroutine
 def _resize(graph: Adjacency, v: int, capacity: int) -> None:
     old_start, old_capacity = graph.blocks[v].start, graph.blocks[v].capacity
     _move(graph, v, capacity, graph.pool, graph.tags)
@@ -194,7 +194,7 @@ def _resize(graph: Adjacency, v: int, capacity: int) -> None:
         graph.free_blocks[size_class] = old_start
 
 
-@step
+@subroutine
 def _move(graph: Adjacency, v: int, capacity: int, from_pool: Slots, from_tags: Slots) -> None:
     block = graph.blocks[v]
     source = block.start
@@ -207,7 +207,7 @@ def _move(graph: Adjacency, v: int, capacity: int, from_pool: Slots, from_tags: 
     _index_if_hub(graph, v)
 
 
-@step
+@subroutine
 def _index_if_hub(graph: Adjacency, v: int) -> None:
     block = graph.blocks[v]
     if block.capacity > _LONGEST_SCAN:
@@ -217,7 +217,7 @@ def _index_if_hub(graph: Adjacency, v: int) -> None:
             graph.pool[_bucket_for(graph, v, graph.pool[block.start + offset])] = offset + 1
 
 
-@step
+@subroutine
 def _take_block(graph: Adjacency, capacity: int) -> int:
     size_class = _log2(capacity)
     start = graph.free_blocks[size_class]
@@ -229,7 +229,7 @@ def _take_block(graph: Adjacency, capacity: int) -> int:
     return start
 
 
-@step
+@subroutine
 def _log2(power_of_two: int) -> int:
     exponent = 0
     while power_of_two >> exponent > 1:

@@ -20,8 +20,8 @@ from typing import Any
 
 import numpy as np
 
-from streamcore.kernels.runtime.jit import Int32s, Slots, array_step, step
-from streamcore.kernels.runtime.machine import prefetch
+from streamcore.kernels.runtime.intrinsics import prefetch
+from streamcore.kernels.runtime.jit import Int32s, Slots, array_subroutine, subroutine
 from streamcore.kernels.runtime.state import State
 from streamcore.kernels.structures.adjacency import Adjacency, neighbours, prefetch_neighbours
 
@@ -32,33 +32,33 @@ _WORK_PER_VISIT = 16  # reaching a vertex costs as much as reading this many of 
 _STRIDE = 16  # entries in one part of a scan: a cache line
 
 
-@step
+@subroutine
 def link_level(level: Int32s, a: int, b: int) -> int:
     """The least level among a link's partners."""
     return min(level[a], level[b]) if b else level[a]
 
 
-@step
+@subroutine
 def prefetch_partners(space: CellSpace, count: int, by_cell: Any) -> None:
     """Start loading what the last scan's partners have in `by_cell`, all at once."""
     for position in range(count * space.width(space)):
         prefetch(by_cell, space.found[position])
 
 
-@step
+@subroutine
 def clear(stamps: Slots) -> None:
     for position in range(len(stamps)):
         stamps[position] = 0
 
 
-@array_step
+@array_subroutine
 def visit(space: "VertexSpace", v: int) -> Slots:
     """v's neighbours, charged to the batch."""
     space.work += space.graph.blocks[v].degree + _WORK_PER_VISIT
     return neighbours(space.graph, v)
 
 
-@step
+@subroutine
 def _sort_neighbours(
     space: "VertexSpace", start: int, stop: int, level: Int32s, floor: int, ceiling: int
 ) -> tuple[int, int]:
@@ -74,13 +74,13 @@ def _sort_neighbours(
     return reached - above, above
 
 
-@step
+@subroutine
 def _scan(space: "VertexSpace", v: int, level: Int32s, floor: int, ceiling: int) -> tuple[int, int]:
     block = space.graph.blocks[v]
     return _sort_neighbours(space, block.start, block.start + block.degree, level, floor, ceiling)
 
 
-@step
+@subroutine
 def _between(space: "VertexSpace", v: int, level: Int32s, floor: int, ceiling: int) -> tuple[int, int]:
     block, pool, found = space.graph.blocks[v], space.graph.pool, space.found
     count, above, span = 0, 0, np.uint32(ceiling - floor)
@@ -94,7 +94,7 @@ def _between(space: "VertexSpace", v: int, level: Int32s, floor: int, ceiling: i
     return count, above
 
 
-@step
+@subroutine
 def _scan_part(space: "VertexSpace", v: int, level: Int32s, floor: int, cursor: int) -> tuple[int, int]:
     block = space.graph.blocks[v]
     stop = min(block.degree, cursor + _STRIDE)
@@ -102,22 +102,22 @@ def _scan_part(space: "VertexSpace", v: int, level: Int32s, floor: int, cursor: 
     return count, 0 if stop == block.degree else stop
 
 
-@step
+@subroutine
 def _partners(space: "VertexSpace", link: int) -> tuple[int, int]:
     return space.found[link], 0
 
 
-@step
+@subroutine
 def _width(space: "VertexSpace") -> int:
     return 1
 
 
-@step
+@subroutine
 def _expect(space: "VertexSpace", v: int) -> None:
     prefetch_neighbours(space.graph, v)
 
 
-@step
+@subroutine
 def _locate(space: "VertexSpace", v: int) -> None:
     prefetch(space.graph.blocks, v)
 

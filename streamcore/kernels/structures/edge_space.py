@@ -7,8 +7,8 @@ A batch scans a changed edge several times, so lists are kept while there is roo
 
 import numpy as np
 
-from streamcore.kernels.runtime.jit import Int32s, Int64s, Slots, step
-from streamcore.kernels.runtime.machine import prefetch
+from streamcore.kernels.runtime.intrinsics import prefetch
+from streamcore.kernels.runtime.jit import Int32s, Int64s, Slots, subroutine
 from streamcore.kernels.runtime.state import State
 from streamcore.kernels.structures.adjacency import Adjacency, position_of, prefetch_neighbours
 from streamcore.kernels.structures.cell_space import UNLIMITED, clear
@@ -22,17 +22,17 @@ _WORK_PER_SCAN = 100  # its cache misses cost as much as reading this many entri
 _WORK_PER_LINK = 10  # likewise, what the caller does with a link in range
 
 
-@step
+@subroutine
 def _scan(space: "EdgeSpace", edge: int, level: Int32s, floor: int, ceiling: int) -> tuple[int, int]:
     return _sort_triangles(space, _list_triangles(space, edge), level, floor, ceiling, True)
 
 
-@step
+@subroutine
 def _between(space: "EdgeSpace", edge: int, level: Int32s, floor: int, ceiling: int) -> tuple[int, int]:
     return _sort_triangles(space, _list_triangles(space, edge), level, floor, ceiling, False)
 
 
-@step
+@subroutine
 def _list_triangles(space: "EdgeSpace", edge: int) -> int:
     start = _listed_at(space, edge)
     if not start:
@@ -44,13 +44,13 @@ def _list_triangles(space: "EdgeSpace", edge: int) -> int:
     return start
 
 
-@step
+@subroutine
 def _listed_at(space: "EdgeSpace", edge: int) -> int:
     """Where the edge's triangles are in `lists`, or 0."""
     return max(space.list_of[edge] - space.list_base, 0)
 
 
-@step
+@subroutine
 def forget_lists(space: "EdgeSpace") -> None:
     space.list_base += space.list_end + 1
     space.list_end = 0
@@ -59,13 +59,13 @@ def forget_lists(space: "EdgeSpace") -> None:
         clear(space.list_of)
 
 
-@step
+@subroutine
 def graph_changed(space: "EdgeSpace") -> None:
     forget_lists(space)
     space.marked = 0
 
 
-@step
+@subroutine
 def _scan_part(space: "EdgeSpace", edge: int, level: Int32s, floor: int, cursor: int) -> tuple[int, int]:
     """A first few, which end most searches, and then all the rest. The cursor remembers which end is read."""
     start = _listed_at(space, edge)
@@ -79,7 +79,7 @@ def _scan_part(space: "EdgeSpace", edge: int, level: Int32s, floor: int, cursor:
     return _sort_triangles(space, start, level, floor, UNLIMITED, False)[0], cursor
 
 
-@step
+@subroutine
 def _end_to_read(space: "EdgeSpace", edge: int, whole: bool) -> int:
     """Its position in `ends`. The other end is marked in full, so a scan that may stop early marks the smaller."""
     blocks, ends = space.graph.blocks, space.ends
@@ -90,7 +90,7 @@ def _end_to_read(space: "EdgeSpace", edge: int, whole: bool) -> int:
     return small if whole and space.marked != ends[small] else small ^ 1
 
 
-@step
+@subroutine
 def _find_triangles(space: "EdgeSpace", read: int, first: int, stop: int) -> int:
     """Write a list behind those that are kept, and return its start."""
     graph = space.graph
@@ -117,7 +117,7 @@ def _find_triangles(space: "EdgeSpace", read: int, first: int, stop: int) -> int
     return start
 
 
-@step
+@subroutine
 def _sort_triangles(
     space: "EdgeSpace", start: int, level: Int32s, floor: int, ceiling: int, lists_higher: bool
 ) -> tuple[int, int]:
@@ -137,7 +137,7 @@ def _sort_triangles(
     return count, above
 
 
-@step
+@subroutine
 def _mark_neighbours(space: "EdgeSpace", u: int) -> None:
     graph, block, marks = space.graph, space.graph.blocks[u], space.marks
     space.marked = u
@@ -152,7 +152,7 @@ def _mark_neighbours(space: "EdgeSpace", u: int) -> None:
     space.work += block.degree
 
 
-@step
+@subroutine
 def _expect(space: "EdgeSpace", edge: int) -> None:
     start = _listed_at(space, edge)
     if start:
@@ -163,18 +163,18 @@ def _expect(space: "EdgeSpace", edge: int) -> None:
     prefetch_neighbours(space.graph, space.ends[2 * edge + 1])
 
 
-@step
+@subroutine
 def _locate(space: "EdgeSpace", edge: int) -> None:
     prefetch(space.list_of, edge)
     prefetch(space.ends, 2 * edge)
 
 
-@step
+@subroutine
 def _partners(space: "EdgeSpace", link: int) -> tuple[int, int]:
     return space.found[2 * link], space.found[2 * link + 1]
 
 
-@step
+@subroutine
 def _width(space: "EdgeSpace") -> int:
     return 2
 

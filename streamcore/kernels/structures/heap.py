@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from streamcore.kernels.runtime.jit import step
+from streamcore.kernels.runtime.jit import subroutine
 from streamcore.kernels.runtime.state import State, record
 
 _ENTRY = record(key=np.int64, item=np.uint32)
@@ -19,7 +19,7 @@ class Heap(State):
         self.size = 0
 
 
-@step
+@subroutine
 def push(heap: Heap, key: int, item: int) -> None:
     entries = heap.entries
     hole = heap.size
@@ -31,7 +31,7 @@ def push(heap: Heap, key: int, item: int) -> None:
     entries[hole].item = item
 
 
-@step
+@subroutine
 def pop(heap: Heap) -> int:
     entries = heap.entries
     least = entries[0].item

@@ -7,8 +7,8 @@ import secrets
 
 import numpy as np
 
-from streamcore.kernels.runtime.jit import Int64s, Slots, brief_kernel, kernel, step
-from streamcore.kernels.runtime.machine import prefetch
+from streamcore.kernels.runtime.intrinsics import prefetch
+from streamcore.kernels.runtime.jit import Int64s, Slots, brief_kernel, kernel, subroutine
 from streamcore.kernels.runtime.state import State
 
 _LOOKAHEAD = 16
@@ -30,7 +30,7 @@ class Lookup(State):
             add_all(self, slots)
 
 
-@step
+@subroutine
 def scramble(key: int) -> int:
     """A bijection on 64-bit integers in which every bit depends on every bit of `key`."""
     bits = np.uint64(key)
@@ -39,7 +39,7 @@ def scramble(key: int) -> int:
     return np.int64(bits ^ (bits >> np.uint64(32)))  # type: ignore[return-value]
 
 
-@step
+@subroutine
 def bucket_for(lookup: Lookup, key: int) -> int:
     """The bucket that holds `key`'s slot, or else the empty one where it belongs."""
     mask = len(lookup.buckets) - 1
@@ -49,7 +49,7 @@ def bucket_for(lookup: Lookup, key: int) -> int:
     return bucket
 
 
-@step
+@subroutine
 def prefetch_keys(lookup: Lookup, keys: Int64s, position: int) -> None:
     """For a loop that looks up `keys` in turn: a bucket well ahead, and the key that a nearer one points to."""
     if position + 2 * _LOOKAHEAD < len(keys):
@@ -58,13 +58,13 @@ def prefetch_keys(lookup: Lookup, keys: Int64s, position: int) -> None:
         prefetch(lookup.keys, lookup.buckets[scramble(keys[position + _LOOKAHEAD] ^ lookup.salt) & mask])
 
 
-@step
+@subroutine
 def add_key(lookup: Lookup, key: int, slot: int) -> None:
     lookup.buckets[bucket_for(lookup, key)] = slot
     lookup.keys[slot] = key
 
 
-@step
+@subroutine
 def remove_key(lookup: Lookup, key: int) -> None:
     mask = len(lookup.buckets) - 1
     hole = bucket_for(lookup, key)

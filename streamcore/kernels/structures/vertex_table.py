@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamcore.kernels.runtime.jit import Int8s, Int64s, Slots, kernel, step
+from streamcore.kernels.runtime.jit import Int8s, Int64s, Slots, kernel, subroutine
 from streamcore.kernels.runtime.state import State
 from streamcore.kernels.structures.adjacency import Adjacency
 from streamcore.kernels.structures.lookup import Lookup, add_all, bucket_for, prefetch_keys, remove_key
@@ -53,7 +53,7 @@ def assign_slots(table: VertexTable, labels: Int64s, op: Int8s, slots: Slots, fi
     return len(op)
 
 
-@step
+@subroutine
 def _take_slot(table: VertexTable) -> int:
     if table.free_count:
         table.free_count -= 1

@@ -3,7 +3,7 @@
 import numpy as np
 
 from streamcore.kernels.peel.cliques.links import Links, slots_of
-from streamcore.kernels.runtime.jit import Int8s, Int32s, Slots, kernel, step
+from streamcore.kernels.runtime.jit import Int8s, Int32s, Slots, kernel, subroutine
 from streamcore.kernels.runtime.state import State
 from streamcore.kernels.structures.heap import Heap, pop, push
 
@@ -43,7 +43,7 @@ def _drop(cascade: Cascade, head: int) -> None:
     _spread(cascade, head, IN)
 
 
-@step
+@subroutine
 def _spread(cascade: Cascade, head: int, place: int) -> None:
     """Let the fallen from `head` on tell their neighbours. Only those of the given place can fall."""
     links = cascade.links
@@ -68,7 +68,7 @@ def drop_in_turn(cascade: Cascade, turns: Slots, turn_of: Int32s) -> None:
                 turn_of[cascade.fallen[position]] = turn + 1
 
 
-@step
+@subroutine
 def _drop_one(cascade: Cascade, v: int) -> int:
     first = cascade.count
     cascade.place[v], cascade.fallen[first] = OUT, v
@@ -155,7 +155,7 @@ def count_gains(search: Followers, gain: Int32s, start: int, stop: int, budget: 
     return stop
 
 
-@step
+@subroutine
 def _list_hopeful(search: Followers, anchor: int) -> int:
     trial, links, count = search.trial, search.trial.links, 0
     push(search.waiting, 0, anchor)

@@ -11,8 +11,8 @@ import numpy as np
 from numba.core import types
 from numba.extending import intrinsic
 
+from streamcore.kernels.runtime.intrinsics import prefetch
 from streamcore.kernels.runtime.jit import Int32s, Int64s, Slots, kernel
-from streamcore.kernels.runtime.machine import prefetch
 from streamcore.kernels.runtime.state import State
 
 _LOOKAHEAD = 8  # vertices

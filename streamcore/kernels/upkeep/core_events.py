@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from streamcore.kernels.hierarchy.dirt import GAINED, LOST, Dirt, mark_link
-from streamcore.kernels.runtime.jit import Int8s, Slots, kernel, step
-from streamcore.kernels.runtime.machine import prefetch
+from streamcore.kernels.hierarchy.dirty import GAINED, LOST, DirtySet, mark_link
+from streamcore.kernels.runtime.intrinsics import prefetch
+from streamcore.kernels.runtime.jit import Int8s, Slots, kernel, subroutine
 from streamcore.kernels.runtime.state import State
 from streamcore.kernels.structures.adjacency import (
     add_edge,
@@ -16,7 +16,7 @@ from streamcore.kernels.structures.adjacency import (
 from streamcore.kernels.structures.cell_space import VertexSpace
 
 CoreAlgorithm = Any
-"""A `State` with the core numbers in `level`, and three steps:
+"""A `State` with the core numbers in `level`, and three subroutines:
 
 - `edge_changed(algorithm, space, u, v, sign)`, called once the graph has changed.
 - `settle(algorithm, space) -> bool`, called at the end of a batch. False asks for a fresh peel.
@@ -36,19 +36,19 @@ class Events(State):
 
 
 @kernel
-def update_cores(space: VertexSpace, algorithm: CoreAlgorithm, dirt: Dirt, events: Events) -> int:
+def update_cores(space: VertexSpace, algorithm: CoreAlgorithm, dirty: DirtySet, events: Events) -> int:
     """Go on with a batch. Returns the work so far once it is done and the core numbers are current, or else -1."""
-    events.done = _apply_events(space, algorithm, dirt, events.ends, events.op, events.done)
+    events.done = _apply_events(space, algorithm, dirty, events.ends, events.op, events.done)
     if events.done < len(events.op) or space.work > space.budget:
         return -1
     return space.work if algorithm.settle(algorithm, space) else -1
 
 
-@step
+@subroutine
 def _apply_events(
     space: VertexSpace,
     algorithm: CoreAlgorithm,
-    dirt: Dirt,
+    dirty: DirtySet,
     ends: Slots,
     op: Int8s,
     first: int,
@@ -81,17 +81,17 @@ def _apply_events(
         op[event] = sign
         if space.work <= space.budget:
             space.work += _WORK_PER_EVENT
-            mark_link(dirt, u, v, 0, sign)
+            mark_link(dirty, u, v, 0, sign)
             algorithm.edge_changed(algorithm, space, u, v, sign)
     return len(op)
 
 
-@step
+@subroutine
 def expect_level(algorithm: CoreAlgorithm, v: int) -> None:
     prefetch(algorithm.level, v)
 
 
-@step
+@subroutine
 def settled_already(algorithm: CoreAlgorithm, space: VertexSpace) -> bool:
     """For an algorithm that finishes each event before the next."""
     return True

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamcore.kernels.hierarchy.dirt import LOST, Dirt
+from streamcore.kernels.hierarchy.dirty import LOST, DirtySet
 from streamcore.kernels.runtime.jit import Int32s, Int64s, brief_kernel
 from streamcore.kernels.runtime.state import State
 from streamcore.kernels.structures.adjacency import has_room
@@ -14,16 +14,16 @@ from streamcore.kernels.upkeep.core_events import Events
 class OneEvent(State):
     table: VertexTable
     space: VertexSpace
-    dirt: Dirt
+    dirty: DirtySet
     events: Events
     labels: Int64s  # of its two ends
     level: Int32s  # by vertex
     published: Int32s
     report: Int64s  # the labels of the vertices that changed, then their old levels, then their new ones
 
-    def __init__(self, table: VertexTable, space: VertexSpace, dirt: Dirt) -> None:
+    def __init__(self, table: VertexTable, space: VertexSpace, dirty: DirtySet) -> None:
         events = Events(ends=np.zeros(2, np.uint32), op=np.zeros(1, np.int8))
-        super().__init__(table=table, space=space, dirt=dirt, events=events, labels=np.zeros(2, np.int64))
+        super().__init__(table=table, space=space, dirty=dirty, events=events, labels=np.zeros(2, np.int64))
 
     def reserve(self, level: Int32s, published: Int32s) -> None:
         self.level, self.published = level, published
@@ -44,9 +44,9 @@ def begin_one(one: OneEvent, u: int, v: int, op: int) -> bool:
 def end_one(one: OneEvent, changed: int) -> tuple[int, int]:
     """Publish and report the vertices that the repair listed. Returns the events applied, and the work done."""
     for position in range(changed):
-        vertex = one.dirt.cells[position]
+        vertex = one.dirty.cells[position]
         one.report[position] = one.table.labels.keys[vertex]
-        one.report[changed + position] = one.dirt.old_level[position]
+        one.report[changed + position] = one.dirty.old_level[position]
         one.report[2 * changed + position] = one.published[vertex] = one.level[vertex]
     if one.events.op[0] == LOST:
         release_isolated(one.table, one.space.graph, one.events.ends[:])

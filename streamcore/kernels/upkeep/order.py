@@ -14,9 +14,9 @@ demoted (here), and cells that own too much start a search for promotions (order
 
 from typing import Annotated, Any
 
-from streamcore.kernels.hierarchy.dirt import Dirt, mark_cell
-from streamcore.kernels.runtime.jit import Int32s, Slots, kernel, step
-from streamcore.kernels.runtime.machine import prefetch
+from streamcore.kernels.hierarchy.dirty import DirtySet, mark_cell
+from streamcore.kernels.runtime.intrinsics import prefetch
+from streamcore.kernels.runtime.jit import Int32s, Slots, kernel, subroutine
 from streamcore.kernels.runtime.state import State
 from streamcore.kernels.structures.cell_space import CellSpace, link_level, prefetch_partners
 from streamcore.kernels.upkeep.order_list import ORDERED_CELL, OrderList, insert_after, unlink
@@ -26,7 +26,7 @@ class Order(State):
     level: Int32s  # by cell. One of level 0 has no links and no place in the order.
     cells: Annotated[Any, ORDERED_CELL]  # also the list's places
     list: OrderList
-    dirt: Dirt
+    dirty: DirtySet
     weak: Slots  # cells that had too little support at some point in the batch
     weak_count: int
     overfull: Slots  # cells that owned too much
@@ -56,29 +56,29 @@ def _append_all(order: Order, peeled: Slots) -> None:
             insert_after(order.list, order.list.last[level], cell, level)
 
 
-@step
+@subroutine
 def precedes(order: Order, a: int, b: int) -> bool:
     if order.level[a] != order.level[b]:
         return order.level[a] < order.level[b]
     return order.cells[a].label < order.cells[b].label
 
 
-@step
+@subroutine
 def first_of(order: Order, a: int, b: int) -> int:
     """b may be 0."""
     return b if b and precedes(order, b, a) else a
 
 
-@step
+@subroutine
 def enter(order: Order, cell: int, level: int, anchor: int) -> None:
     """Put a cell of level 0, which is about to get links, into the order."""
     order.level[cell] = level
     order.cells[cell].support = order.cells[cell].owned = 0
     insert_after(order.list, anchor, cell, level)
-    mark_cell(order.dirt, cell)
+    mark_cell(order.dirty, cell)
 
 
-@step
+@subroutine
 def count_link(order: Order, a: int, b: int, c: int, sign: int) -> None:
     """A link was gained (+1) or lost (-1). Its cells are in the order; c is 0 for an edge."""
     first = first_of(order, a, first_of(order, b, c))
@@ -89,7 +89,7 @@ def count_link(order: Order, a: int, b: int, c: int, sign: int) -> None:
     _add_support(order, c, level, sign)
 
 
-@step
+@subroutine
 def add_owned(order: Order, cell: int, count: int) -> None:
     counts = order.cells[cell]
     counts.owned += count
@@ -99,7 +99,7 @@ def add_owned(order: Order, cell: int, count: int) -> None:
         order.overfull_count += 1
 
 
-@step
+@subroutine
 def _add_support(order: Order, cell: int, link_level: int, count: int) -> None:
     if cell and order.level[cell] == link_level:
         counts = order.cells[cell]
@@ -110,7 +110,7 @@ def _add_support(order: Order, cell: int, link_level: int, count: int) -> None:
             order.weak_count += 1
 
 
-@step
+@subroutine
 def demote_weak(order: Order, space: CellSpace) -> bool:
     """Returns False if the budget ran out."""
     while order.weak_count:
@@ -118,7 +118,7 @@ def demote_weak(order: Order, space: CellSpace) -> bool:
         cell = order.weak[order.weak_count]
         space.expect(space, order.weak[max(order.weak_count - 1, 0)])
         space.locate(space, order.weak[max(order.weak_count - 2, 0)])
-        prefetch(order.dirt.is_marked, cell)
+        prefetch(order.dirty.is_marked, cell)
         order.cells[cell].is_weak = False
         while order.cells[cell].support < order.level[cell]:
             # Each weak cell will cost a scan, so a dense group that collapses is given up at once.
@@ -128,7 +128,7 @@ def demote_weak(order: Order, space: CellSpace) -> bool:
     return True
 
 
-@step
+@subroutine
 def _demote(order: Order, space: CellSpace, cell: int) -> None:
     """Move the cell to the end of the level below. It is now first in all the links that supported it."""
     level, counts = order.level[cell], order.cells[cell]
@@ -147,13 +147,13 @@ def _demote(order: Order, space: CellSpace, cell: int) -> None:
     order.level[cell] = level - 1
     if level > 1:
         insert_after(order.list, order.list.last[level - 1], cell, level - 1)
-    mark_cell(order.dirt, cell)
+    mark_cell(order.dirty, cell)
 
 
-@step
+@subroutine
 def leave(order: Order, cell: int) -> None:
     """Take out a cell that has lost all its links, without sinking it level by level."""
     if order.level[cell]:
         unlink(order.list, cell, order.level[cell])
         order.level[cell] = 0
-        mark_cell(order.dirt, cell)
+        mark_cell(order.dirty, cell)

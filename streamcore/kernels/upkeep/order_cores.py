@@ -1,9 +1,9 @@
 """Order-based upkeep with vertices as cells."""
 
-from streamcore.kernels.hierarchy.dirt import Dirt
+from streamcore.kernels.hierarchy.dirty import DirtySet
 from streamcore.kernels.peel.cores import CorePeel
-from streamcore.kernels.runtime.jit import Int32s, step
-from streamcore.kernels.runtime.machine import prefetch
+from streamcore.kernels.runtime.intrinsics import prefetch
+from streamcore.kernels.runtime.jit import Int32s, subroutine
 from streamcore.kernels.runtime.state import State
 from streamcore.kernels.structures.cell_space import VertexSpace
 from streamcore.kernels.upkeep.order import Order, count_link, enter
@@ -11,7 +11,7 @@ from streamcore.kernels.upkeep.order_list import OrderList
 from streamcore.kernels.upkeep.order_promotion import Promotion, settle_order
 
 
-@step
+@subroutine
 def _edge_changed(cores: "OrderCores", space: VertexSpace, u: int, v: int, sign: int) -> None:
     order = cores.order
     for end in (u, v):
@@ -20,13 +20,13 @@ def _edge_changed(cores: "OrderCores", space: VertexSpace, u: int, v: int, sign:
     count_link(order, u, v, 0, sign)
 
 
-@step
+@subroutine
 def _expect(cores: "OrderCores", v: int) -> None:
     prefetch(cores.order.level, v)
     prefetch(cores.order.cells, v)
 
 
-@step
+@subroutine
 def _settle(cores: "OrderCores", space: VertexSpace) -> bool:
     return settle_order(cores.order, cores.promotion, space)
 
@@ -40,8 +40,8 @@ class OrderCores(State):
     expect = staticmethod(_expect)
     settle = staticmethod(_settle)
 
-    def __init__(self, dirt: Dirt) -> None:
-        super().__init__(order=Order(list=OrderList(), dirt=dirt), promotion=Promotion())
+    def __init__(self, dirty: DirtySet) -> None:
+        super().__init__(order=Order(list=OrderList(), dirty=dirty), promotion=Promotion())
 
     def reserve(self, vertex_capacity: int, link_capacity: int) -> None:
         self.order.reserve(vertex_capacity)

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from streamcore.kernels.runtime.jit import Slots, step
+from streamcore.kernels.runtime.jit import Slots, subroutine
 from streamcore.kernels.runtime.state import State, record
 
 # The upkeep reads a cell's counts whenever it reads its place, so they share half a cache line.
@@ -30,12 +30,12 @@ class OrderList(State):
     worn_out: int  # labels are about to overflow, after some 10^11 moves; a fresh peel starts them over
 
 
-@step
+@subroutine
 def unlink(order: OrderList, cell: int, level: int) -> None:
     _connect(order, order.places[cell].previous, order.places[cell].next, level)
 
 
-@step
+@subroutine
 def insert_after(order: OrderList, anchor: int, cell: int, level: int) -> None:
     """An anchor of 0 means the front of the level."""
     places = order.places
@@ -54,7 +54,7 @@ def insert_after(order: OrderList, anchor: int, cell: int, level: int) -> None:
     _connect(order, cell, following, level)
 
 
-@step
+@subroutine
 def _connect(order: OrderList, before: int, after: int, level: int) -> None:
     if before:
         order.places[before].next = after
@@ -66,7 +66,7 @@ def _connect(order: OrderList, before: int, after: int, level: int) -> None:
         order.last[level] = before
 
 
-@step
+@subroutine
 def _spread_labels(order: OrderList, anchor: int) -> None:
     """Dietz and Sleator's rule: even out the first j successors whose labels span more than j squared."""
     places = order.places

@@ -13,9 +13,9 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from streamcore.kernels.hierarchy.dirt import mark_cell
-from streamcore.kernels.runtime.jit import Slots, step
-from streamcore.kernels.runtime.machine import prefetch
+from streamcore.kernels.hierarchy.dirty import mark_cell
+from streamcore.kernels.runtime.intrinsics import prefetch
+from streamcore.kernels.runtime.jit import Slots, subroutine
 from streamcore.kernels.runtime.state import State, record
 from streamcore.kernels.structures.cell_space import CellSpace, prefetch_partners
 from streamcore.kernels.structures.heap import Heap, pop, push
@@ -54,7 +54,7 @@ class Promotion(State):
         self.reset(len(self.candidates), len(self.entries) // _WIDTH)
 
 
-@step
+@subroutine
 def settle_order(order: Order, search: Promotion, space: CellSpace) -> bool:
     """End a batch with all its demotions and promotions. Returns False if it ran out of budget or room."""
     if not demote_weak(order, space):
@@ -85,26 +85,26 @@ def settle_order(order: Order, search: Promotion, space: CellSpace) -> bool:
     return not order.list.worn_out
 
 
-@step
+@subroutine
 def _queue_if_overfull(order: Order, search: Promotion, cell: int) -> None:
     if order.cells[cell].owned > order.level[cell]:
         push(search.by_level, order.level[cell], cell)
 
 
-@step
+@subroutine
 def _wait(order: Order, search: Promotion, cell: int) -> None:
     if order.cells[cell].stage == _IDLE:
         order.cells[cell].stage = _WAITING
         push(search.by_label, order.cells[cell].label, cell)
 
 
-@step
+@subroutine
 def _pass_links_on(order: Order, search: Promotion, space: CellSpace, cell: int, level: int) -> bool:
     counts, entries = order.cells[cell], search.entries
     counts.stage = _CANDIDATE
     search.candidates[search.candidate_count] = cell
     search.candidate_count += 1
-    prefetch(order.dirt.is_marked, cell)
+    prefetch(order.dirty.is_marked, cell)
 
     entry = counts.first_entry if space.width(space) > 1 else 0
     while entry:  # a triangle that it was passed goes on to its last cell
@@ -132,14 +132,14 @@ def _pass_links_on(order: Order, search: Promotion, space: CellSpace, cell: int,
     return True
 
 
-@step
+@subroutine
 def _list_entry(order: Order, search: Promotion, entry: int) -> None:
     record = search.entries[entry]
     record.next, record.counted = order.cells[record.cell].first_entry, True
     order.cells[record.cell].first_entry = entry
 
 
-@step
+@subroutine
 def _count_entry(order: Order, search: Promotion, entry: int) -> None:
     _list_entry(order, search, entry)
     cell = search.entries[entry].cell
@@ -147,7 +147,7 @@ def _count_entry(order: Order, search: Promotion, entry: int) -> None:
     _wait(order, search, cell)
 
 
-@step
+@subroutine
 def _stay_and_evict(order: Order, search: Promotion, space: CellSpace, cell: int, level: int) -> None:
     position = search.evicted_count
     _stay(order, search, space, cell, level)
@@ -158,7 +158,7 @@ def _stay_and_evict(order: Order, search: Promotion, space: CellSpace, cell: int
         position += 1
 
 
-@step
+@subroutine
 def _stay(order: Order, search: Promotion, space: CellSpace, cell: int, level: int) -> None:
     """The cell keeps all the links it counts, so no other cell counts them any more."""
     counts, entries = order.cells[cell], search.entries
@@ -178,7 +178,7 @@ def _stay(order: Order, search: Promotion, space: CellSpace, cell: int, level: i
     counts.stage = _IDLE
 
 
-@step
+@subroutine
 def _reorder(order: Order, search: Promotion, space: CellSpace, level: int) -> None:
     """Labels order the heap, so cells move only now that it is empty."""
     for position in range(search.evicted_count):
@@ -190,7 +190,7 @@ def _reorder(order: Order, search: Promotion, space: CellSpace, level: int) -> N
             _promote(order, search, space, cell, level)
 
 
-@step
+@subroutine
 def _promote(order: Order, search: Promotion, space: CellSpace, cell: int, level: int) -> None:
     counts = order.cells[cell]
     entry = counts.first_entry
@@ -212,5 +212,5 @@ def _promote(order: Order, search: Promotion, space: CellSpace, cell: int, level
     unlink(order.list, cell, level)
     order.level[cell] = level + 1
     insert_after(order.list, 0, cell, level + 1)
-    mark_cell(order.dirt, cell)
+    mark_cell(order.dirty, cell)
     _queue_if_overfull(order, search, cell)

@@ -1,7 +1,7 @@
 """Order-based upkeep with edges as cells. An edge's level is its truss number less 2."""
 
-from streamcore.kernels.hierarchy.dirt import GAINED, LOST, mark_link
-from streamcore.kernels.runtime.jit import Int8s, Int32s, Slots, kernel, step
+from streamcore.kernels.hierarchy.dirty import GAINED, LOST, mark_link
+from streamcore.kernels.runtime.jit import Int8s, Int32s, Slots, kernel, subroutine
 from streamcore.kernels.structures.adjacency import add_edge, find_edge, has_room, remove_edge
 from streamcore.kernels.structures.cell_space import UNLIMITED, link_level
 from streamcore.kernels.structures.edge_space import EdgeSpace, forget_lists, graph_changed
@@ -38,18 +38,18 @@ def change_edges(
     return len(signs)
 
 
-@step
+@subroutine
 def _lose_triangles(order: Order, space: EdgeSpace, edge: int) -> None:
     count, _ = space.between(space, edge, order.level, 0, UNLIMITED)
     for link in range(count):
         a, b = space.partners(space, link)
         count_link(order, edge, a, b, LOST)
-        mark_link(order.dirt, edge, a, b, LOST)
+        mark_link(order.dirty, edge, a, b, LOST)
     space.triangles -= count
     leave(order, edge)
 
 
-@step
+@subroutine
 def _gain_triangles(order: Order, space: EdgeSpace, edge: int, tally: Int32s) -> None:
     """A new edge starts at the highest level that its triangles support, and last there, where it owns least."""
     count, _ = space.between(space, edge, order.level, 0, UNLIMITED)

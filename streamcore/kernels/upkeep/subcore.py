@@ -6,9 +6,9 @@ insertion PureCore leaves out vertices with at most K neighbours of core number 
 Neither keeps anything between events but the core numbers.
 """
 
-from streamcore.kernels.hierarchy.dirt import Dirt, mark_cell
+from streamcore.kernels.hierarchy.dirty import DirtySet, mark_cell
 from streamcore.kernels.peel.cores import CorePeel
-from streamcore.kernels.runtime.jit import Int8s, Int32s, Slots, step
+from streamcore.kernels.runtime.jit import Int8s, Int32s, Slots, subroutine
 from streamcore.kernels.runtime.state import State
 from streamcore.kernels.structures.cell_space import VertexSpace, visit
 from streamcore.kernels.upkeep.core_events import expect_level, settled_already
@@ -16,7 +16,7 @@ from streamcore.kernels.upkeep.core_events import expect_level, settled_already
 _UNSEEN, _MEMBER, _LEFT_OUT, _PEELED = range(4)
 
 
-@step
+@subroutine
 def _edge_changed(search: "Subcore", space: VertexSpace, u: int, v: int, sign: int) -> None:
     level = search.level
     k = min(level[u], level[v])
@@ -29,11 +29,11 @@ def _edge_changed(search: "Subcore", space: VertexSpace, u: int, v: int, sign: i
         w = search.seen[position]
         if search.stage[w] == (_MEMBER if sign > 0 else _PEELED):
             level[w] += sign
-            mark_cell(search.dirt, w)
+            mark_cell(search.dirty, w)
         search.stage[w] = _UNSEEN
 
 
-@step
+@subroutine
 def _collect(search: "Subcore", space: VertexSpace, u: int, v: int, k: int, least_support: int) -> None:
     """Breadth-first from the ends. A member's `degree` counts its higher neighbours and fellow members."""
     level = search.level
@@ -53,7 +53,7 @@ def _collect(search: "Subcore", space: VertexSpace, u: int, v: int, k: int, leas
                 search.degree[member] += level[w] > k or search.stage[w] == _MEMBER
 
 
-@step
+@subroutine
 def _see(search: "Subcore", space: VertexSpace, v: int, least_support: int) -> None:
     support = 0
     if least_support:
@@ -64,7 +64,7 @@ def _see(search: "Subcore", space: VertexSpace, v: int, least_support: int) -> N
     search.seen_count += 1
 
 
-@step
+@subroutine
 def _peel(search: "Subcore", space: VertexSpace, needed: int) -> None:
     """Peel members until all that are left have the `needed` degree."""
     count = 0
@@ -88,7 +88,7 @@ def _peel(search: "Subcore", space: VertexSpace, needed: int) -> None:
 
 class Subcore(State):
     is_pure: int
-    dirt: Dirt
+    dirty: DirtySet
     level: Int32s
     stage: Int8s  # by vertex; all _UNSEEN between events
     degree: Int32s

@@ -9,9 +9,9 @@ An insertion searches depth-first through vertices whose pcd exceeds K, and evic
 depends on it, as soon as it cannot rise. A deletion cascades through vertices whose mcd falls below K.
 """
 
-from streamcore.kernels.hierarchy.dirt import Dirt, mark_cell
+from streamcore.kernels.hierarchy.dirty import DirtySet, mark_cell
 from streamcore.kernels.peel.cores import CorePeel
-from streamcore.kernels.runtime.jit import Int8s, Int32s, Slots, kernel, step
+from streamcore.kernels.runtime.jit import Int8s, Int32s, Slots, kernel, subroutine
 from streamcore.kernels.runtime.state import State
 from streamcore.kernels.structures.cell_space import VertexSpace, visit
 from streamcore.kernels.upkeep.core_events import expect_level, settled_already
@@ -19,7 +19,7 @@ from streamcore.kernels.upkeep.core_events import expect_level, settled_already
 _UNSEEN, _COUNTED, _VISITED, _EVICTED = range(4)
 
 
-@step
+@subroutine
 def _edge_changed(search: "Traversal", space: VertexSpace, u: int, v: int, sign: int) -> None:
     level = search.level
     for end, other in ((u, v), (v, u)):
@@ -34,14 +34,14 @@ def _edge_changed(search: "Traversal", space: VertexSpace, u: int, v: int, sign:
         _demote_from(search, space, v)
 
 
-@step
+@subroutine
 def _could_rise_with(search: "Traversal", w: int, v: int) -> bool:
     """Whether w counts in v's pcd."""
     k = search.level[v]
     return search.level[w] > k or (search.level[w] == k and search.mcd[w] > k)
 
 
-@step
+@subroutine
 def _add_mcd(search: "Traversal", space: VertexSpace, v: int, sign: int) -> None:
     k = search.level[v]
     search.mcd[v] += sign
@@ -50,7 +50,7 @@ def _add_mcd(search: "Traversal", space: VertexSpace, v: int, sign: int) -> None
             search.pcd[w] += sign * (search.level[w] == k)
 
 
-@step
+@subroutine
 def _shift(search: "Traversal", space: VertexSpace, v: int, sign: int) -> None:
     """Change v's core number by one, and the counts that depend on it."""
     level = search.level
@@ -66,17 +66,17 @@ def _shift(search: "Traversal", space: VertexSpace, v: int, sign: int) -> None:
         if level[w] == upper:
             _add_mcd(search, space, w, sign)
     _count_pcd(search, space, v)
-    mark_cell(search.dirt, v)
+    mark_cell(search.dirty, v)
 
 
-@step
+@subroutine
 def _count_pcd(search: "Traversal", space: VertexSpace, v: int) -> None:
     search.pcd[v] = 0
     for w in visit(space, v):
         search.pcd[v] += _could_rise_with(search, w, v)
 
 
-@step
+@subroutine
 def _promote_from(search: "Traversal", space: VertexSpace, root: int) -> None:
     k = search.level[root]
     if search.mcd[root] <= k:
@@ -107,7 +107,7 @@ def _promote_from(search: "Traversal", space: VertexSpace, root: int) -> None:
         search.stage[v] = _UNSEEN
 
 
-@step
+@subroutine
 def _see(search: "Traversal", v: int) -> None:
     if search.stage[v] == _UNSEEN:
         search.stage[v] = _COUNTED
@@ -116,7 +116,7 @@ def _see(search: "Traversal", v: int) -> None:
         search.seen_count += 1
 
 
-@step
+@subroutine
 def _evict(search: "Traversal", space: VertexSpace, first: int, k: int) -> None:
     search.stage[first] = _EVICTED
     search.evicting[0] = first
@@ -134,7 +134,7 @@ def _evict(search: "Traversal", space: VertexSpace, first: int, k: int) -> None:
                     count += 1
 
 
-@step
+@subroutine
 def _demote_from(search: "Traversal", space: VertexSpace, root: int) -> None:
     k = search.level[root]
     search.stack[0] = root
@@ -156,7 +156,7 @@ def _count_all_pcd(search: "Traversal", space: VertexSpace, vertex_end: int) -> 
 
 
 class Traversal(State):
-    dirt: Dirt
+    dirty: DirtySet
     level: Int32s
     mcd: Int32s
     pcd: Int32s

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from streamcore.kernels.kinds.thresholds import Arcs
-from streamcore.kernels.peel.cliques.runs import Run
 from streamcore.kinds.kind import Settings
 from streamcore.kinds.parameters import Parameter, whole
 from streamcore.kinds.results import Numbers, Rows, vertex_numbers
 from streamcore.kinds.shared.skyline import block, sorted_rows, walk
+from streamcore.machine.runs import Run
 from streamcore.topology.input_graph import InputGraph
 
 COLUMNS = ("vertex", "k", "l")

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamcore.kernels.kinds.thresholds import Arcs, Core
-from streamcore.kernels.peel.cliques.runs import Run
 from streamcore.kernels.structures.radix import row_order
 from streamcore.kinds.results import Rows
-from streamcore.topology.memory import Allowance
+from streamcore.machine.memory import Allowance
+from streamcore.machine.runs import Run
 
 _BYTES_PER_MEMBER, _BYTES_PER_POINT, _BYTES_PER_VALUE = 12, 1000, 32
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from streamcore.kernels.kinds.paths import Paths, count_ties, list_ties, new_paths, peel_paths
 from streamcore.kernels.peel.cliques.neighbours import adjacency
-from streamcore.kernels.peel.cliques.runs import Run
 from streamcore.kinds.results import WHOLE, Numbers, vertex_numbers
+from streamcore.machine.memory import Allowance
+from streamcore.machine.runs import Run
 from streamcore.topology.input_graph import InputGraph, core_numbers
-from streamcore.topology.memory import Allowance
 from streamcore.topology.simple_graph import SimpleGraph
 
 _BYTES_PER_TIE = 64

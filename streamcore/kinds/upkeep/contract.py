@@ -5,8 +5,8 @@ from typing import Any, NamedTuple, Protocol
 
 from streamcore.communities.index import Cells, Cliques, CommunityIndex
 from streamcore.kernels.hierarchy.repair import Hierarchy
-from streamcore.kernels.peel.cliques.runs import Run
 from streamcore.kernels.runtime.jit import Int8s, Int32s, Slots
+from streamcore.machine.runs import Run
 from streamcore.topology.labels import Vertices
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from streamcore.communities.index import Cliques
-from streamcore.kernels.hierarchy.dirt import Dirt
+from streamcore.kernels.hierarchy.dirty import DirtySet
 from streamcore.kernels.hierarchy.repair import NO_EVENTS, Hierarchy, Neighbours, Outcome
 from streamcore.kernels.peel.cores import peel_cores
 from streamcore.kernels.peel.fnd import Skeleton
@@ -25,11 +25,11 @@ from streamcore.kinds.upkeep.verification import compare, require, subtree_sums
 from streamcore.topology.labels import Vertices
 from streamcore.topology.vertex_set import VertexSet
 
-ALGORITHMS: dict[str, Callable[[Dirt], Any]] = {
+ALGORITHMS: dict[str, Callable[[DirtySet], Any]] = {
     "order": OrderCores,
-    "subcore": lambda dirt: Subcore(dirt=dirt),
-    "purecore": lambda dirt: Subcore(dirt=dirt, is_pure=1),
-    "traversal": lambda dirt: Traversal(dirt=dirt),
+    "subcore": lambda dirty: Subcore(dirty=dirty),
+    "purecore": lambda dirty: Subcore(dirty=dirty, is_pure=1),
+    "traversal": lambda dirty: Traversal(dirty=dirty),
 }
 
 # A fresh peel with its hierarchy takes as long as upkeep takes to read this many adjacency entries.
@@ -52,8 +52,8 @@ class Cores:
         self.hierarchy = Hierarchy()
         self._vertices = vertices
         self._space = VertexSpace(graph=self.graph)
-        self._algorithm = ALGORITHMS[algorithm](self.hierarchy.dirt)
-        self._one = OneEvent(vertices.table, self._space, self.hierarchy.dirt)
+        self._algorithm = ALGORITHMS[algorithm](self.hierarchy.dirty)
+        self._one = OneEvent(vertices.table, self._space, self.hierarchy.dirty)
         self._events = Events()
         self._overruns = 0  # batches in a row that ended in a peel
         self._overrun_events = 0  # in the last of them
@@ -97,14 +97,14 @@ class Cores:
     def _steps_of_one(self) -> tuple[Callable[..., Any], ...]:
         return (
             bound(begin_one, self._one, integers=3),
-            bound(update_cores, self._space, self._algorithm, self.hierarchy.dirt, self._one.events),
+            bound(update_cores, self._space, self._algorithm, self.hierarchy.dirty, self._one.events),
             bound(*self.repair_call()),
             bound(end_one, self._one, integers=1),
         )
 
     @cached_property
     def _update(self) -> Callable[[], int]:
-        return bound(update_cores, self._space, self._algorithm, self.hierarchy.dirt, self._events)
+        return bound(update_cores, self._space, self._algorithm, self.hierarchy.dirty, self._events)
 
     def apply_one(self, u: int, v: int, op: int) -> tuple[int, Delta] | None:
         """Admit, apply and publish one event between two labels, and say whether it took effect.

@@ -13,12 +13,12 @@ import numpy as np
 
 from streamcore.communities.index import Cliques
 from streamcore.communities.static_index import Listing, StaticIndex, list_communities, names_of
-from streamcore.kernels.peel.cliques.runs import PLAIN_RUN, Run
 from streamcore.kernels.peel.fnd import Skeleton
 from streamcore.kernels.runtime.jit import Int64s
 from streamcore.kinds.upkeep.contract import LiveCommunities
+from streamcore.machine.memory import Allowance
+from streamcore.machine.runs import PLAIN_RUN, Run
 from streamcore.topology.labels import Vertices
-from streamcore.topology.memory import Allowance
 from streamcore.topology.simple_graph import distinct, edge_keys
 
 _REGION_LEVEL = 2  # that of a 4-truss

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamcore.communities.index import Cliques, Parts
-from streamcore.kernels.hierarchy.dirt import GAINED, LOST
+from streamcore.kernels.hierarchy.dirty import GAINED, LOST
 from streamcore.kernels.hierarchy.repair import Hierarchy, Outcome
 from streamcore.kernels.peel.cliques.truss import peel_trusses
 from streamcore.kernels.peel.fnd import Skeleton
@@ -25,7 +25,7 @@ from streamcore.kernels.upkeep.order_promotion import Promotion
 from streamcore.kernels.upkeep.order_trusses import change_edges, recount, settle_trusses
 from streamcore.kinds.upkeep.contract import Delta
 from streamcore.kinds.upkeep.verification import compare, require
-from streamcore.topology.fair_lock import FairLock
+from streamcore.machine.locks import FairLock
 from streamcore.topology.labels import Vertices
 from streamcore.topology.vertex_set import VertexSet
 
@@ -63,7 +63,7 @@ class Trusses:
         self.hierarchy = Hierarchy()
         self._vertices = vertices
         self._space = EdgeSpace(graph=self.graph)
-        self._order = Order(list=OrderList(), dirt=self.hierarchy.dirt)
+        self._order = Order(list=OrderList(), dirty=self.hierarchy.dirty)
         self._promotion = Promotion()
         self._end = 1
         self._free: list[int] = []

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from streamcore.config.service import HttpConfig
 from streamcore.config.values import Secret
-from streamcore.encoding import decode_text
 from streamcore.errors import InputError
 from streamcore.service.answers import Refusal
+from streamcore.text.encoding import decode_text
 
 _PROBES = ("/-/healthy", "/-/ready")
 _PUBLIC = ("/", "/openapi.json", "/favicon.ico")

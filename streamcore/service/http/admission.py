@@ -1,8 +1,8 @@
 """Bounds the queries that may wait for the graph, so that they hold up neither each other nor anything else.
 
-Each route and kind has a lane of a few threads. Further queries wait without one, and are turned away after a
+Each route and kind has a pool of a few threads. Further queries wait without one, and are turned away after a
 while. Equal queries share one answer, unless it could be older than the graph was when they came. A query whose
-clients have all gone leaves its lane, and its job is stopped.
+clients have all gone leaves its pool, and its job is stopped.
 """
 
 import asyncio
@@ -17,15 +17,15 @@ from typing import Any
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from streamcore.community import KINDS
+from streamcore.answers.community import KINDS
 from streamcore.graph.refresher import Abandoned, caller_has_gone
 from streamcore.service.answers import Refusal
 
 logger = logging.getLogger(__name__)
 
-LANE_THREADS = 4
+POOL_THREADS = 4
 MOST_WAITING = 64
-"""Different queries in one lane."""
+"""Different queries in one pool."""
 WAIT_SECONDS = 10.0
 STUCK_SECONDS = 30.0
 """After which a download whose reader takes nothing is ended."""
@@ -38,8 +38,8 @@ class _ReaderStuck(Exception):
 
 
 @dataclass
-class _Lane:
-    threads: asyncio.Semaphore = field(default_factory=lambda: asyncio.Semaphore(LANE_THREADS))
+class _Pool:
+    threads: asyncio.Semaphore = field(default_factory=lambda: asyncio.Semaphore(POOL_THREADS))
     waiting: int = 0
 
 
@@ -92,7 +92,7 @@ class Admission:
 
     def __init__(self, app: ASGIApp, version: Callable[[], int]) -> None:
         self._app, self._version = app, version
-        self._lanes: defaultdict[tuple[str, bytes | None], _Lane] = defaultdict(_Lane)
+        self._pools: defaultdict[tuple[str, bytes | None], _Pool] = defaultdict(_Pool)
         self._answers: dict[tuple[str, bytes], list[_Work]] = {}  # by question, oldest first
 
     async def query(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -109,7 +109,7 @@ class Admission:
             await send(dict(message))
 
     async def download(self, scope: Scope, receive: Receive, send: Send) -> None:
-        """It holds a copy of a whole table, so it keeps its place in the lane until it is read or given up."""
+        """It holds a copy of a whole table, so it keeps its place in the pool until it is read or given up."""
 
         async def send_in_time(message: Message) -> None:
             try:
@@ -141,16 +141,16 @@ class Admission:
     @asynccontextmanager
     async def _turn(self, scope: Scope) -> AsyncIterator[None]:
         kind = _KIND.search(scope["query_string"])
-        lane = self._lanes[scope["path"], kind[1] if kind else None]
-        lane.waiting += 1
+        pool = self._pools[scope["path"], kind[1] if kind else None]
+        pool.waiting += 1
         try:
-            async with asyncio.timeout(WAIT_SECONDS if lane.waiting <= MOST_WAITING else 0):
-                await lane.threads.acquire()
+            async with asyncio.timeout(WAIT_SECONDS if pool.waiting <= MOST_WAITING else 0):
+                await pool.threads.acquire()
         except TimeoutError:
             raise Refusal(503, f"too many queries are waiting for {scope['path']}: ask again later") from None
         finally:
-            lane.waiting -= 1
+            pool.waiting -= 1
         try:
             yield
         finally:
-            lane.threads.release()
+            pool.threads.release()

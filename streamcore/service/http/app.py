@@ -19,12 +19,12 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from streamcore import __version__
 from streamcore.errors import InputError
 from streamcore.graph.refresher import Abandoned
+from streamcore.machine.memory import TooLargeError
 from streamcore.service.answers import Refusal, error_answer, json_answer
 from streamcore.service.http import schemas
 from streamcore.service.http.access import Access
 from streamcore.service.http.admission import Admission
 from streamcore.service.metrics import Metrics, Status
-from streamcore.topology.memory import TooLargeError
 
 _STARTING = "the daemon is starting: it is restoring its state or compiling its kernels. Wait for /-/ready"
 _NO_SNIFFING = (b"x-content-type-options", b"nosniff")

@@ -36,8 +36,8 @@ def prepare_network(engine: "Engine", kind: str) -> Callable[[Any], Network]:
 def prepare_features(engine: "Engine", graph: PublishedGraph) -> Callable[[Any], Any]:
     """Every column is of one version, so rings are found anew if the graph has moved on."""
     from streamcore.analysis.features import FeatureInputs, feature_table  # these bring pyarrow and Numba
-    from streamcore.analysis.rings.finder import find_groups_and_members
-    from streamcore.analysis.rings.tracker import RingTracker
+    from streamcore.findings.finder import find_groups_and_members
+    from streamcore.findings.tracker import RingTracker
 
     # The version is read first, since the tracker is never older than it.
     current = graph.rings is not None and graph.rings.status()["version"] == engine.version

@@ -9,7 +9,7 @@ from starlette.requests import ClientDisconnect, Request
 from streamcore.config import Limits
 from streamcore.errors import InputError
 from streamcore.service.answers import Refusal
-from streamcore.vertices import Vertex, canonical
+from streamcore.text.vertices import Vertex, canonical
 
 _SILENCE_SECONDS = 30
 

@@ -6,14 +6,14 @@ from typing import Annotated, Any
 
 from fastapi import Query
 
-from streamcore.display import spell_time
 from streamcore.errors import InputError
 from streamcore.formats.times import seconds
 from streamcore.service.answers import Refusal
 from streamcore.service.pipeline.published import PublishedGraph
 from streamcore.service.storage.errors import Damaged
 from streamcore.service.storage.history.queries import History
-from streamcore.vertices import canonical
+from streamcore.text.display import spell_time
+from streamcore.text.vertices import canonical
 
 TimeParameter = Annotated[str | None, Query(description="Unix time or ISO 8601.")]
 AtParameter = Annotated[str | None, Query(description="As of this Unix or ISO 8601 time. Needs --history.")]

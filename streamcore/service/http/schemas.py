@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from fastapi import Query
 from pydantic import BaseModel, Field
 
-from streamcore.community import KindName
+from streamcore.answers.community import KindName
 
 MAX_NUMBER = 2**31 - 1
 ANY_PARAMETERS = "x-further-parameters"

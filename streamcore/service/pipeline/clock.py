@@ -7,9 +7,9 @@ import logging
 import time
 from collections import deque
 
-from streamcore.durations import spell_duration
 from streamcore.graph.time_checks import CLOCK_ERROR, spell_time
 from streamcore.service.storage.history.queries import History
+from streamcore.text.durations import spell_duration
 
 logger = logging.getLogger(__name__)
 

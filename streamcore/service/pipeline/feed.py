@@ -18,6 +18,7 @@ from typing import TYPE_CHECKING
 from streamcore.config import Limits
 from streamcore.errors import InputError
 from streamcore.service.answers import Refusal
+from streamcore.service.findings.journal import Journal, RingNews
 from streamcore.service.pipeline.feed_frames import (
     START,
     Filter,
@@ -29,7 +30,6 @@ from streamcore.service.pipeline.feed_frames import (
 )
 from streamcore.service.storage.errors import StorageError
 from streamcore.service.storage.history.queries import History
-from streamcore.service.storage.rings.journal import Journal, RingNews
 
 if TYPE_CHECKING:
     from streamcore.graph.changes import Changes

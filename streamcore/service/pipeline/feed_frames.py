@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, get_args
 
 import msgspec
 
+from streamcore.service.findings.journal import RingNews
 from streamcore.service.storage.history.span import PastChanges
-from streamcore.service.storage.rings.journal import RingNews
-from streamcore.vertices import Vertex, sort_key, spell
+from streamcore.text.vertices import Vertex, sort_key, spell
 
 if TYPE_CHECKING:
     from streamcore.graph.changes import Changes

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from streamcore.events import EventBatch
+from streamcore.machine import memory
 from streamcore.service.answers import Refusal
-from streamcore.sizes import spell_size
-from streamcore.topology import memory
+from streamcore.text.sizes import spell_size
 
 if TYPE_CHECKING:
     from streamcore.graph.event_graph import EventGraph

@@ -95,7 +95,7 @@ class Pipeline:
             self.commit_next()
 
     def commit_next(self, timeout: float = _IDLE_SECONDS) -> None:
-        """Screen, check the size, log, apply, publish, acknowledge.
+        """Validate, check the size, log, apply, publish, acknowledge.
 
         Up to the log, a refusal changes nothing. From the log on there is no way back: a failure stops the
         pipeline, the batch stays unacknowledged, and a restart replays it.
@@ -107,7 +107,7 @@ class Pipeline:
             try:
                 self._require_sound()
                 self._check_clock(work)
-                self._screen(work)
+                self._validate(work)
                 self._check_size(work)
                 self._log(work)
             except (BadEvent, ClockBehind, NoRoom, StorageFull) as refusal:
@@ -143,9 +143,9 @@ class Pipeline:
         """Never before the window's clock, or events without a time would be late."""
         return max(self._steady_clock.now(), self._graph.summary.time or 0) if self._steady_clock else None
 
-    def _screen(self, work: Work) -> None:
+    def _validate(self, work: Work) -> None:
         started, live = perf_counter(), self._graph.live
-        if bad := live.screen(work.events):
+        if bad := live.validate(work.events):
             if work.reply is not None:
                 raise BadEvent(*bad[0])
             events, origin = work.events, " and ".join(work.checkpoints)

@@ -5,16 +5,16 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from streamcore.community import KindName
+from streamcore.answers.community import KindName
 from streamcore.errors import InputError
 from streamcore.graph.refresher import Refresher
+from streamcore.machine.locks import FairLock, HalfChanged
 from streamcore.plugins import Snapshot
 from streamcore.service.answers import Refusal
-from streamcore.service.pipeline.background import Background, Stopped
+from streamcore.service.background import Background, Stopped
 from streamcore.service.storage.history.archive import Archive
 from streamcore.service.storage.history.queries import History
-from streamcore.topology.fair_lock import FairLock, HalfChanged
-from streamcore.vertices import Vertex
+from streamcore.text.vertices import Vertex
 
 if TYPE_CHECKING:
     from streamcore.communities.index import CommunityIndex
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from streamcore.graph.changes import Changes
     from streamcore.graph.engine import Engine
     from streamcore.graph.event_graph import EventGraph
-    from streamcore.service.pipeline.rings import LiveRings
+    from streamcore.service.findings.live import LiveRings
 
 _QUICK_VERTICES = 100
 _DAMAGED = "a batch failed half-way and the daemon is stopping: see its log"
@@ -60,7 +60,7 @@ class PublishedGraph:
         self._damaged = self._stopping = False
 
     def open(self, live: "EventGraph", archive: Archive | None = None) -> None:
-        from streamcore.kernels.peel.cliques.runs import Run
+        from streamcore.machine.runs import Run
 
         self.live, self._archive = live, archive
         self.history = History(archive) if archive else None
@@ -97,7 +97,7 @@ class PublishedGraph:
             yield self._engine()
 
     @contextmanager
-    def glance(self) -> Iterator["Engine"]:
+    def last_version(self) -> Iterator["Engine"]:
         """`hold`, for a short read of what `Engine.last_version` offers. It waits for only a part of a batch."""
         engine = self._engine()
         try:
@@ -113,7 +113,7 @@ class PublishedGraph:
         if kind in self.refreshed:
             yield self.refreshed[kind].result().value
         else:
-            with self.glance() if briefly and kind == "core" else self.hold() as engine:
+            with self.last_version() if briefly and kind == "core" else self.hold() as engine:
                 yield engine.index(kind)
 
     def require(self, kind: KindName) -> None:

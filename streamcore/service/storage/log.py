@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from streamcore.formats.record import FORMAT
+from streamcore.machine.locks import FairLock
 from streamcore.service.storage import contents
 from streamcore.service.storage.contents import Entry, Head
 from streamcore.service.storage.errors import RESTORE_ADVICE, Damaged, StorageError, StorageFull, newer_format
-from streamcore.topology.fair_lock import FairLock
 
 _APPLICATION_ID = int.from_bytes(b"StCo")
 _PART_BYTES = 4 << 20  # SQLite limits a value to 1 GB, and an initial graph is one batch

@@ -4,14 +4,14 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from streamcore.durations import spell_duration
 from streamcore.errors import InputError, StreamcoreError
+from streamcore.machine.disposal import hand_over
 from streamcore.service.storage.contents import Head, Snapshot, read_snapshot
 from streamcore.service.storage.directory import Directory
 from streamcore.service.storage.errors import RESTORE_ADVICE, Damaged, StorageError
 from streamcore.service.storage.history.archive import Archive
 from streamcore.service.storage.log import Log
-from streamcore.topology.disposal import hand_over
+from streamcore.text.durations import spell_duration
 
 if TYPE_CHECKING:
     from streamcore.graph.event_graph import EventGraph

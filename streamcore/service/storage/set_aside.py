@@ -19,7 +19,7 @@ from streamcore.service.storage.directory import Directory
 from streamcore.service.storage.errors import StorageError
 from streamcore.service.storage.history.archive import Archive
 from streamcore.service.storage.log import Log
-from streamcore.vertices import spell
+from streamcore.text.vertices import spell
 
 if TYPE_CHECKING:
     from streamcore.graph.event_graph import EventGraph

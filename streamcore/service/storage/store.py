@@ -17,7 +17,6 @@ from msgspec import structs
 
 from streamcore.config.messages import MessageConfig
 from streamcore.config.storage import StorageConfig
-from streamcore.durations import parse_duration
 from streamcore.events import EventBatch
 from streamcore.plugins import Checkpoint
 from streamcore.service.storage import recovery
@@ -29,6 +28,7 @@ from streamcore.service.storage.history.segment import segment_paths, versions_i
 from streamcore.service.storage.log import Log, create_log
 from streamcore.service.storage.mapping import remember_mapping
 from streamcore.service.storage.set_aside import CarefulRecovery
+from streamcore.text.durations import parse_duration
 
 if TYPE_CHECKING:
     from streamcore.graph.event_graph import EventGraph

@@ -14,7 +14,7 @@ import pytest
 
 from streamcore import InputError, StreamGraph, analysis
 from streamcore.kernels.tools import threads
-from streamcore.vertices import sort_key
+from streamcore.text.vertices import sort_key
 from tests.kinds import definitions
 from tests.support import ROOT, integer_rows
 

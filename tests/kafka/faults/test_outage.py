@@ -4,7 +4,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from streamcore.community import CommunityEvent
+from streamcore.answers.community import CommunityEvent
 from tests.kafka.cluster import CLIENTS
 from tests.kafka.feeding import Feeding
 from tests.kafka.reading import Reading, configure, path

@@ -18,12 +18,13 @@ from streamcore import StreamGraph, decompose
 from streamcore.graph import edge_copy
 from streamcore.graph.engine import Engine
 from streamcore.graph.refresher import Abandoned, Refresher, caller_has_gone
-from streamcore.kernels.peel.cliques.runs import Run
 from streamcore.library.decomposition import prepare_table
+from streamcore.machine import memory
+from streamcore.machine.memory import Allowance, TooLargeError
+from streamcore.machine.runs import Run
 from streamcore.service.http import admission, downloads
 from streamcore.service.http.routes import communities
-from streamcore.topology import labels, memory
-from streamcore.topology.memory import Allowance, TooLargeError
+from streamcore.topology import labels
 from tests.daemons import DEADLINE, wait_until
 from tests.service.running import clique, refusal, running
 
@@ -144,7 +145,7 @@ def test_a_shared_job_runs_until_its_last_client_has_gone(served, go_on, first, 
 @pytest.mark.parametrize("path", ["/v1/decompose?kind=core", "/v1/spreaders?limit={}"])
 def test_clients_that_have_gone_give_up_their_places(served, go_on, monkeypatch, path):
     monkeypatch.setattr(admission, "WAIT_SECONDS", DEADLINE)
-    count = 2 * admission.LANE_THREADS
+    count = 2 * admission.POOL_THREADS
     with ask(served, path.format(99)) as patient:
         wait_dawdling(served)
         for waiting in [ask(served, path.format(1 + n)) for n in range(count)][::-1]:

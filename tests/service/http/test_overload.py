@@ -49,7 +49,7 @@ def test_a_pile_of_slow_queries_is_shed_and_holds_up_nothing_else(served, monkey
         stack.callback(go_on.set)
         for limit in range(1, 101):
             abandon(served, f"/v1/spreaders?limit={limit}", stack)
-        shed = 100 - admission.LANE_THREADS - admission.MOST_WAITING
+        shed = 100 - admission.POOL_THREADS - admission.MOST_WAITING
         counted = f'streamcore_http_requests_total{{code="503",route="/v1/spreaders"}} {shed}.0'
         wait_until(lambda: counted in served.http.get("/metrics").text)
         answer = served.http.get("/v1/spreaders?limit=200")
@@ -86,8 +86,8 @@ def test_stuck_downloads_are_few_and_are_ended(served, monkeypatch, caplog):
     with ExitStack() as stack:
         for _ in range(20):
             abandon(served, "/v1/export", stack)
-        wait_until(lambda: caplog.text.count("Ended a download") == admission.LANE_THREADS)
-        assert len(begun) == admission.LANE_THREADS
+        wait_until(lambda: caplog.text.count("Ended a download") == admission.POOL_THREADS)
+        assert len(begun) == admission.POOL_THREADS
         monkeypatch.undo()
         assert served.client.cores() == dict.fromkeys("abc", 2)
 

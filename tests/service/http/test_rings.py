@@ -173,7 +173,7 @@ def test_ids_and_first_seen_outlive_a_restart_and_no_id_is_used_twice(tmp_path):
 
 
 def test_without_a_history_only_the_last_ring_events_are_kept(monkeypatch):
-    monkeypatch.setattr("streamcore.service.storage.rings.journal._STEPS_WITHOUT_HISTORY", 2)
+    monkeypatch.setattr("streamcore.service.findings.journal._REVISIONS_WITHOUT_HISTORY", 2)
     with running(rings_on()) as served:
         post(served, [*BACKGROUND, *clique(*RING), *clique(*OTHER)])
         for op in -1, 1, -1, 1, -1:
@@ -189,7 +189,7 @@ def test_without_a_history_only_the_last_ring_events_are_kept(monkeypatch):
 def test_rings_stay_as_they_are_while_a_refresh_would_not_fit_in_memory(monkeypatch):
     with running(rings_on()) as served:
         post(served, [*BACKGROUND, *clique(*RING)])
-        monkeypatch.setattr("streamcore.service.pipeline.rings._BYTES_EACH", 2**50)
+        monkeypatch.setattr("streamcore.service.findings.live._BYTES_EACH", 2**50)
         served.post_events(clique(*OTHER))
         wait_until(lambda: "Finding rings needs" in (served.client.status()["rings"]["problem"] or ""))
         assert len(served.client.rings()) == 1 and served.metric("streamcore_ring_age_seconds") > 0

@@ -7,10 +7,10 @@ import pytest
 
 from streamcore.graph.event_graph import EventGraph
 from streamcore.kinds.upkeep import nuclei
-from streamcore.service.pipeline import background
-from streamcore.service.pipeline.background import Background
+from streamcore.machine import memory
+from streamcore.service import background
+from streamcore.service.background import Background
 from streamcore.service.pipeline.published import PublishedGraph
-from streamcore.topology import memory
 from tests.daemons import Daemon, wait_until
 from tests.kinds.graphs import clique
 from tests.service.running import batch, running

@@ -9,9 +9,9 @@ import pytest
 from streamcore.errors import StreamcoreError
 from streamcore.events import EventBatch
 from streamcore.graph.event_graph import EventGraph
+from streamcore.machine import memory
 from streamcore.service.pipeline import pipeline, stalls
 from streamcore.service.pipeline.headroom import Headroom, NoRoom
-from streamcore.topology import memory
 from tests.daemons import Daemon, wait_until
 from tests.service.running import HandSource, clique, refusal, running
 

@@ -11,8 +11,8 @@ import pytest
 
 from streamcore.config.storage import StorageConfig
 from streamcore.graph.event_graph import EventGraph
+from streamcore.service.audit import audit
 from streamcore.service.storage import Store
-from streamcore.service.storage.audit import audit
 from streamcore.service.storage.directory import Directory
 from streamcore.service.storage.errors import Damaged
 from streamcore.service.storage.history import archive, segment

@@ -15,7 +15,7 @@ from streamcore.formats.files.base.reading import BadRow, Chunk, Reading
 from streamcore.formats.messages.plain import operation_words, unknown_operation
 from streamcore.formats.times import iso_seconds, scaled_to_seconds, seconds
 from streamcore.formats.values import checked_id, id_column
-from streamcore.vertices import spell
+from streamcore.text.vertices import spell
 
 _NAMES = {"u": "the first end", "v": "the second end", "id": "the edge id", "layer": "the layer"}
 

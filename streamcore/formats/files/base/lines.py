@@ -9,10 +9,10 @@ from itertools import chain
 from typing import NamedTuple
 
 from streamcore.config.files import FileConfig
-from streamcore.encoding import marked_encoding, western
 from streamcore.errors import InputError
 from streamcore.formats.files.base.reading import BadRow, Reading, bad_line
 from streamcore.formats.files.base.streams import Pieces
+from streamcore.text.encoding import marked_encoding, western
 
 MAX_LINE = 64 << 20
 _SAMPLE_LINES = 1000

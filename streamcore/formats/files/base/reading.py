@@ -155,7 +155,7 @@ class Reading:
     """The options are advice that is being tried on the first lines."""
 
     @property
-    def vouched(self) -> bool:
+    def trusted(self) -> bool:
         """Whether the user has said that each row is an edge, which begins with its ends."""
         return self.options.format in ("edgelist", "snap", "konect") and not self.on_trial
 

@@ -29,7 +29,7 @@ class Layout:
     bare_comments: bool = True
     """Whether a comment character needs no space after it, which rules out ids such as #tag."""
     any_width: bool = False
-    """The user or the format vouches that further cells can be left aside."""
+    """The user or the format says that further cells can be left aside."""
     sides: tuple[str, str] | None = None
     """What goes before the ids of each end, if the two columns number different things."""
     symmetric: bool = False
@@ -63,8 +63,8 @@ class _Detector:
         self._reading = replace(
             reading, attributes=reading.attributes.renamed(_KONECT_NAMES if self._konect else {})
         )
-        self._vouched = bool(self._konect or options.columns or reading.vouched)
-        self._checks_shape = not (self._vouched or reading.messages.mapped)  # a mapping has its own errors
+        self._trusted = bool(self._konect or options.columns or reading.trusted)
+        self._checks_shape = not (self._trusted or reading.messages.mapped)  # a mapping has its own errors
         self._first_line = sample.lines[0][0] if sample.lines else 1
         self._delimiter = options.separator or ("\t" if options.format == "tsv" else None)
         content = sample.content(self._comments)
@@ -104,7 +104,7 @@ class _Detector:
             if comments or delimiter == WHITESPACE:
                 odd_ids.refuse_hashtags(comments, rows, ends, width)
         alone = {text.strip() for number, text in self._content if number >= first_line} & ids
-        unsure = rows and not (names or self._vouched or self._sample.whole or self._reading.after)
+        unsure = rows and not (names or self._trusted or self._sample.whole or self._reading.after)
         return Layout(
             delimiter,
             first_line,
@@ -113,7 +113,7 @@ class _Detector:
             names,
             self._comments,
             bare_comments,
-            any_width=not names and self._vouched,
+            any_width=not names and self._trusted,
             sides=self._sides(names, ends, u, v) if mapping is None else None,
             symmetric=bool(self._konect and self._konect[1] == "sym"),
             numeric=numeric and mapping is None,

@@ -122,8 +122,8 @@ class Roles:
 
     def _checked(self, ends: tuple[int, int]) -> tuple[int, int]:
         among = [index for index in self._unused() if index < 200]
-        vouched = self._reading.vouched or max(ends) >= 200
-        if len(among) > 2 and not vouched and (found := doubt(self._aligned(), ends, among)):
+        trusted = self._reading.trusted or max(ends) >= 200
+        if len(among) > 2 and not trusted and (found := doubt(self._aligned(), ends, among)):
             raise Unclear(found[0], [self._choice(found[1]), self._choice(ends)])
         return ends
 

@@ -24,7 +24,7 @@ from streamcore.formats.messages.mapping import Mapping, Test, stretches, values
 from streamcore.formats.messages.unmatched import Unmatched
 from streamcore.formats.times import seconds
 from streamcore.formats.values import NO_TIME, Made, Row, as_json, checked_id, lookup, shown
-from streamcore.vertices import spell
+from streamcore.text.vertices import spell
 
 _TABLE_IN_KEY = "__dbz__physicalTableIdentifier"
 _LIKELY_DAYS = range(10_000, 50_000)

@@ -18,7 +18,7 @@ from streamcore.formats.messages.mapping import Mapping
 from streamcore.formats.messages.unmatched import Unmatched
 from streamcore.formats.times import seconds
 from streamcore.formats.values import Made, lookup, required_id, shown
-from streamcore.vertices import spell
+from streamcore.text.vertices import spell
 
 _OPERATIONS = dict.fromkeys(("c", "create", "created", "u", "update", "updated"), INSERT) | dict.fromkeys(
     ("d", "delete", "deleted"), DELETE

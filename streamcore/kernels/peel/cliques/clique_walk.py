@@ -1,7 +1,7 @@
 """Depth-first listing of the cliques that extend a few given vertices, for cliques of any size."""
 
 from streamcore.kernels.peel.cliques.links import Links, bisect, longest_link, slots_of
-from streamcore.kernels.runtime.jit import Int64s, Slots, step
+from streamcore.kernels.runtime.jit import Int64s, Slots, subroutine
 from streamcore.kernels.runtime.state import State
 
 _STEPS_PER_BISECTION = 8  # of a merge; the two take about the same time
@@ -26,7 +26,7 @@ def new_walk(graph: Links, picks: int) -> Walk:
     return walk
 
 
-@step
+@subroutine
 def begin(walk: Walk, rows: Slots, row: int, width: int, above: int) -> None:
     """The base is a row of the flat table `rows`. Only vertices greater than `above` are picked."""
     graph = walk.graph
@@ -46,7 +46,7 @@ def begin(walk: Walk, rows: Slots, row: int, width: int, above: int) -> None:
     walk.depth, walk.cursor[0], walk.end[0] = 0, 0, count
 
 
-@step
+@subroutine
 def advance(walk: Walk) -> tuple[int, int]:
     """Make all picks but the last. Returns the range of `candidates` for that one, empty at the end or a pause."""
     last = len(walk.picked) - 1
@@ -66,7 +66,7 @@ def advance(walk: Walk) -> tuple[int, int]:
     return 0, 0
 
 
-@step
+@subroutine
 def count_cliques(walk: Walk) -> int:
     count = 0
     while True:
@@ -76,7 +76,7 @@ def count_cliques(walk: Walk) -> int:
         count += end - first
 
 
-@step
+@subroutine
 def _keep_neighbours(walk: Walk, first: int, end: int, vertex: int, target: int) -> int:
     """Copy the candidates in a range that are adjacent to `vertex` to `target`. Returns the copy's end."""
     candidates, neighbours = walk.candidates, walk.graph.apex

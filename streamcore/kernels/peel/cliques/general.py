@@ -9,9 +9,9 @@ from streamcore.kernels.peel.cliques.clique_walk import Walk, advance, begin, co
 from streamcore.kernels.peel.cliques.links import Links, slot_of
 from streamcore.kernels.peel.cliques.neighbours import adjacency
 from streamcore.kernels.peel.cliques.peel import Peel, Peeling, peel_cells, weaken
-from streamcore.kernels.peel.cliques.runs import CLIQUES, Run
-from streamcore.kernels.runtime.jit import Int64s, Slots, kernel, step
+from streamcore.kernels.runtime.jit import Int64s, Slots, kernel, subroutine
 from streamcore.kernels.runtime.state import State
+from streamcore.machine.runs import CLIQUES, Run
 
 _SMALLEST_PIECE = 32  # one cell can lie in millions of cliques
 _ENTRIES_PER_CLIQUE = 16  # to find its cells
@@ -109,7 +109,7 @@ def _write_cliques(
     return vertex
 
 
-@step
+@subroutine
 def _remove_clique(space: "_Cliques", peel: Peel, cell: int) -> None:
     """`peel.unfinished` counts the cell's s-cliques that are still to be found."""
     walk = space.walk
@@ -133,7 +133,7 @@ def _remove_clique(space: "_Cliques", peel: Peel, cell: int) -> None:
     peel.unfinished, peel.budget = left, walk.budget
 
 
-@step
+@subroutine
 def _drop_peeled_candidates(walk: Walk, peel: Peel) -> None:
     kept = 0
     for position in range(walk.end[0]):
@@ -142,7 +142,7 @@ def _drop_peeled_candidates(walk: Walk, peel: Peel) -> None:
     walk.end[0] = kept
 
 
-@step
+@subroutine
 def _assemble_clique(space: "_Cliques", cell: int) -> None:
     """Merge the cell's vertices and the picks, which both ascend."""
     picked = space.walk.picked
@@ -156,7 +156,7 @@ def _assemble_clique(space: "_Cliques", cell: int) -> None:
             depth += 1
 
 
-@step
+@subroutine
 def _find_other_cells(space: "_Cliques", peel: Peel, cell: int) -> bool:
     """Returns False at the first that is peeled. A cell in an s-clique has level 0 only until then."""
     count = 0
@@ -170,7 +170,7 @@ def _find_other_cells(space: "_Cliques", peel: Peel, cell: int) -> bool:
     return True
 
 
-@step
+@subroutine
 def _find_cell(space: "_Cliques", subset: int) -> int:
     """Bisect the rows that start with the subset's first vertex."""
     r, lowest = space.r, space.clique[space.subsets[subset]]
@@ -188,7 +188,7 @@ def _find_cell(space: "_Cliques", subset: int) -> int:
     return row
 
 
-@step
+@subroutine
 def _own_edges(space: "_Cliques", cell: int) -> None:
     graph, clique = space.walk.graph, space.clique
     for second in range(1, len(clique)):

@@ -14,10 +14,10 @@ from typing import Annotated, Any
 import numpy as np
 
 from streamcore.kernels.peel.cliques.peel import FAR_AHEAD, Peel, upcoming
-from streamcore.kernels.peel.cliques.runs import Run
-from streamcore.kernels.runtime.jit import Int32s, Slots, kernel, step
-from streamcore.kernels.runtime.machine import prefetch
+from streamcore.kernels.runtime.intrinsics import prefetch
+from streamcore.kernels.runtime.jit import Int32s, Slots, kernel, subroutine
 from streamcore.kernels.runtime.state import State, record
+from streamcore.machine.runs import Run
 
 _LINK = record(start=np.uint32, length=np.uint32, removed=np.uint32)
 _MARKS_PER_BISECTION = 64  # the two take about the same time
@@ -72,19 +72,19 @@ def _lay_out(links: Links, in_use: Slots) -> None:
         link.length = 0
 
 
-@step
+@subroutine
 def face_of(links: Links, cell: int, side: int) -> int:
     return links.faces[cell * links.width + side]
 
 
-@step
+@subroutine
 def slots_of(links: Links, face: Any) -> tuple[Any, Any]:
     link = links.of[face]
     first = np.int64(link.start)
     return first, first + link.length
 
 
-@step
+@subroutine
 def append(links: Links, face: int, apex: int, cell: int) -> None:
     link = links.of[face]
     slot = link.start + link.length
@@ -92,7 +92,7 @@ def append(links: Links, face: int, apex: int, cell: int) -> None:
     link.length += 1
 
 
-@step
+@subroutine
 def bisect(values: Slots, first: int, end: int, value: int) -> int:
     """The last position from `first` to `end` whose value is at most `value`; failing that, `first`."""
     position, length = first, end - first
@@ -103,14 +103,14 @@ def bisect(values: Slots, first: int, end: int, value: int) -> int:
     return position
 
 
-@step
+@subroutine
 def slot_of(links: Links, face: int, apex: int) -> int:
     """Where `apex` is in a link, if it is there at all. The link is not empty."""
     first, end = slots_of(links, face)
     return bisect(links.apex, first, end, apex)
 
 
-@step
+@subroutine
 def remove_from_link(links: Links, face: int, apex: int) -> bool:
     """Returns whether the link was packed, which voids its marks."""
     link = links.of[face]
@@ -128,7 +128,7 @@ def remove_from_link(links: Links, face: int, apex: int) -> bool:
     return True
 
 
-@step
+@subroutine
 def prefetch_links(links: Links, peel: Peel) -> None:
     """Each cell in the queue moves through three stages: its faces, where their links lie, their entries."""
     prefetch(links.faces, upcoming(peel, FAR_AHEAD) * links.width)
@@ -144,7 +144,7 @@ def prefetch_links(links: Links, peel: Peel) -> None:
             prefetch(links.cell, slot)
 
 
-@step
+@subroutine
 def prepare(links: Links, marks: Marks, face: int, searches: int) -> None:
     """Mark a link, unless that many bisections are cheaper."""
     if marks.face != face and links.of[face].length <= _MARKS_PER_BISECTION * searches:
@@ -154,7 +154,7 @@ def prepare(links: Links, marks: Marks, face: int, searches: int) -> None:
             marks.slot[links.apex[slot]] = slot
 
 
-@step
+@subroutine
 def cell_with(links: Links, marks: Marks, face: int, apex: int) -> int:
     """The cell that `apex` makes with `face`, or 0 if there is none or it is removed."""
     slot = np.int64(marks.slot[apex]) if marks.face == face else slot_of(links, face, apex)
@@ -162,7 +162,7 @@ def cell_with(links: Links, marks: Marks, face: int, apex: int) -> int:
     return links.cell[slot] * ((np.uint32(slot - link.start) < link.length) & (links.apex[slot] == apex))
 
 
-@step
+@subroutine
 def intersect(links: Links, marks: Marks, first: int, end: int, face: int, own: Slots, other: Slots) -> int:
     """Find the apexes in slots `first` to `end` that the link of `face` has too. Removed ones do not count.
 
@@ -227,7 +227,7 @@ def _count_supports(
     return end_face
 
 
-@step
+@subroutine
 def _by_length(links: Links, face: int) -> int:
     """A key that orders faces by the length of their links, and has the face in its low half."""
     return np.int64(links.of[face].length) << 32 | face  # type: ignore[return-value]

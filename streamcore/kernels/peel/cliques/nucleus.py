@@ -25,10 +25,10 @@ from streamcore.kernels.peel.cliques.links import (
 )
 from streamcore.kernels.peel.cliques.neighbours import adjacency
 from streamcore.kernels.peel.cliques.peel import Peel, Peeling, peel_cells, weaken
-from streamcore.kernels.peel.cliques.runs import Run
-from streamcore.kernels.runtime.jit import Int64s, Slots, kernel, step
-from streamcore.kernels.runtime.machine import prefetch
+from streamcore.kernels.runtime.intrinsics import prefetch
+from streamcore.kernels.runtime.jit import Int64s, Slots, kernel, subroutine
 from streamcore.kernels.runtime.state import State
+from streamcore.machine.runs import Run
 
 _STICKINESS = 4  # how much longer a scan may be if it lets the marks stay
 
@@ -99,7 +99,7 @@ def _triangles_of_edges(
     return end_edge
 
 
-@step
+@subroutine
 def _slots_above(graph: Links, vertex: int, bound: int) -> tuple[int, int]:
     slot = slot_of(graph, vertex, bound)
     return slot + (graph.apex[slot] <= bound), slots_of(graph, vertex)[1]
@@ -115,7 +115,7 @@ def _append_triangles(links: Links, u: Slots, v: Slots, corners: Slots) -> None:
             append(links, face_of(links, triangle, side), corners[triangle, 2 - side], triangle)
 
 
-@step
+@subroutine
 def _remove_triangle(space: "_Triangles", peel: Peel, triangle: int) -> None:
     links = space.links
     prefetch_links(links, peel)
@@ -133,7 +133,7 @@ def _remove_triangle(space: "_Triangles", peel: Peel, triangle: int) -> None:
                     marks.face = -1
 
 
-@step
+@subroutine
 def _list_four_cliques(space: "_Triangles", peel: Peel, triangle: int) -> int:
     """Returns their number, with the other triangles of each in `first`, `second` and `third`."""
     links = space.links

@@ -4,7 +4,7 @@ Each s-clique is visited once, when its first cell is peeled, and weakens its ot
 again from each of them. Instead a cell remembers the last peeled cell that weakened it, and the next one
 meets that. Levels never fall along this chain, so it connects what FND's pairs connect, at the same levels.
 
-A space is a state with a step `remove(space, peel, cell)`. It calls `weaken` for the other cells of every
+A space is a state with a subroutine `remove(space, peel, cell)`. It calls `weaken` for the other cells of every
 s-clique that holds `cell` and no peeled cell, and takes the entries that it reads from `peel.budget`. If one cell
 can outlast many budgets, it sets `peel.unfinished` and returns, and is called again for that cell.
 """
@@ -13,11 +13,11 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from streamcore.kernels.peel.cliques.runs import Run
 from streamcore.kernels.peel.fnd import Fnd, Skeleton, find_leader, finish, meet, new_fnd, record_peeled
-from streamcore.kernels.runtime.jit import Int32s, Slots, kernel, step
-from streamcore.kernels.runtime.machine import prefetch
+from streamcore.kernels.runtime.intrinsics import prefetch
+from streamcore.kernels.runtime.jit import Int32s, Slots, kernel, subroutine
 from streamcore.kernels.runtime.state import State, record
+from streamcore.machine.runs import Run
 
 _CELL = record(support=np.int32, weakened_by=np.uint32)
 _ENTRIES_PER_CELL = 32  # what a cell costs besides its lists
@@ -72,7 +72,7 @@ def _peel_until(peel: Peel, space: Any, peeled: int) -> None:
             space.remove(space, peel, fnd.order[fnd.peeled - 1])
 
 
-@step
+@subroutine
 def _take_next_cell(peel: Peel) -> None:
     fnd = peel.fnd
     while fnd.peeled == peel.queued:
@@ -88,13 +88,13 @@ def _take_next_cell(peel: Peel) -> None:
             peel.leader = find_leader(fnd.leader, cell)
 
 
-@step
+@subroutine
 def upcoming(peel: Peel, distance: int) -> int:
     """The cell that will be peeled that many steps from now, or the last that is known."""
     return peel.fnd.order[min(peel.fnd.peeled + distance, peel.queued) - 1]
 
 
-@step
+@subroutine
 def _prefetch_cell(peel: Peel, cell: int) -> None:
     fnd = peel.fnd
     prefetch(peel.cells, cell)
@@ -104,7 +104,7 @@ def _prefetch_cell(peel: Peel, cell: int) -> None:
             prefetch(array, cell)
 
 
-@step
+@subroutine
 def _begin_next_level(peel: Peel) -> None:
     """A cell is scanned for each level up to its own, but a run of empty levels counts as one."""
     level = peel.level + 1
@@ -120,7 +120,7 @@ def _begin_next_level(peel: Peel) -> None:
     peel.level, peel.queued, peel.waiting_count = level + max(int(gap) - 1, 0), queued, kept
 
 
-@step
+@subroutine
 def weaken(peel: Peel, others: Slots, count: int) -> None:
     """Take one s-clique from each of `others[:count]`, an array that is used up."""
     level, leader, queued = peel.level, peel.leader, peel.queued

@@ -14,9 +14,9 @@ from streamcore.kernels.peel.cliques.links import (
 )
 from streamcore.kernels.peel.cliques.neighbours import adjacency, edges_in_use
 from streamcore.kernels.peel.cliques.peel import Peel, Peeling, peel_cells, weaken
-from streamcore.kernels.peel.cliques.runs import PLAIN_RUN, Run
-from streamcore.kernels.runtime.jit import Slots, step
+from streamcore.kernels.runtime.jit import Slots, subroutine
 from streamcore.kernels.runtime.state import State
+from streamcore.machine.runs import PLAIN_RUN, Run
 
 
 def peel_trusses(u: Slots, v: Slots, vertex_count: int, run: Run = PLAIN_RUN) -> Peeling:
@@ -28,7 +28,7 @@ def peel_trusses(u: Slots, v: Slots, vertex_count: int, run: Run = PLAIN_RUN) ->
     return peel_cells(space, support, edges_in_use(u, v), run)
 
 
-@step
+@subroutine
 def _remove_edge(space: "_Edges", peel: Peel, edge: int) -> None:
     links, marks = space.links, space.marks
     prefetch_links(links, peel)

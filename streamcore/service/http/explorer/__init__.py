@@ -11,11 +11,11 @@ from streamcore.config import Config
 from streamcore.service.answers import Refusal, json_answer
 from streamcore.service.http import schemas
 from streamcore.service.http.explorer.drawing import drawing
-from streamcore.service.http.explorer.rings import overview, portrait, timeline
+from streamcore.service.http.explorer.rings import overview, ring_details, timeline
 from streamcore.service.http.explorer.vertex import close_up
 from streamcore.service.http.inputs import one_vertex, query_vertices
 from streamcore.service.pipeline.published import PublishedGraph
-from streamcore.vertices import Vertex, canonical
+from streamcore.text.vertices import Vertex, canonical
 
 _MEDIA_TYPES = {"css": "text/css", "html": "text/html", "js": "text/javascript", "svg": "image/svg+xml"}
 _POLICY = (
@@ -82,7 +82,7 @@ def create_router(graph: PublishedGraph, config: Config) -> APIRouter:
 
     @router.get("/v1/explorer/ring")
     def draw_ring(request: Request, id: _RingId = None, at: _Time = None, vertex: _Sought = None) -> Response:
-        return json_answer(portrait(graph, id, at, sought(request)))
+        return json_answer(ring_details(graph, id, at, sought(request)))
 
     @router.get("/v1/explorer/timeline")
     def draw_timeline() -> Response:

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 from typing import Any
 
-from streamcore.community import KindName
+from streamcore.answers.community import KindName
 from streamcore.errors import InputError
 from streamcore.service.answers import community_json
 from streamcore.service.pipeline.published import PublishedGraph
-from streamcore.vertices import Vertex, sort_key, spell
+from streamcore.text.vertices import Vertex, sort_key, spell
 
 MEMBERS_DRAWN = 400
 EDGES_DRAWN = 2500

@@ -6,16 +6,16 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from streamcore.ring import Ring
+from streamcore.answers.ring import Ring
 from streamcore.service.http.explorer.drawing import MEMBERS_DRAWN
 from streamcore.service.pipeline.published import PublishedGraph
-from streamcore.vertices import Vertex, spell
+from streamcore.text.vertices import Vertex, spell
 
 if TYPE_CHECKING:
-    from streamcore.service.pipeline.rings import RingView
+    from streamcore.service.findings.live import RingView
 
 _RINGS_LISTED = 50
-_STEPS_SHOWN = 1000
+_REVISIONS_SHOWN = 1000
 _TYPES_SHOWN = 6
 _TIMELINE_POINTS = 256
 _TYPE = re.compile(r"([^\s:]{1,24}):(?!//).", re.DOTALL)  # as in static/types.js
@@ -51,7 +51,7 @@ def overview(graph: PublishedGraph, at: float | None, age: float | None) -> dict
     }
 
 
-def portrait(
+def ring_details(
     graph: PublishedGraph, id: int | None, at: float | None, sought: Sequence[Vertex]
 ) -> dict[str, Any]:
     """The ring with this id; without one, the best that holds a sought vertex, or else the best of all."""
@@ -62,7 +62,7 @@ def portrait(
         if not holders:
             return {"ring": None, "growth": []}
         id = max(holders, key=lambda ring: ring.score).id
-    growth = graph.require_rings().journal.growth(id, _STEPS_SHOWN)
+    growth = graph.require_rings().journal.growth(id, _REVISIONS_SHOWN)
     if (known := ring_in(graph, view, id)) is None:
         return {"ring": None, "growth": growth}
     ring, edges = known

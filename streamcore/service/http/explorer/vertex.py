@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from itertools import combinations, compress, product
 from typing import Any
 
-from streamcore.ring import Ring
+from streamcore.answers.ring import Ring
 from streamcore.service.http import past
 from streamcore.service.http.explorer.rings import drawn_members, ring_in, rings_at
 from streamcore.service.pipeline.published import PublishedGraph
-from streamcore.vertices import Vertex, spell
+from streamcore.text.vertices import Vertex, spell
 
 PAGE_SIZE = 30
 _STEPS_SHOWN = 2000
@@ -19,8 +19,8 @@ def close_up(
     graph: PublishedGraph, vertex: Vertex, page: int, at: float | None, ring: int | None
 ) -> dict[str, Any]:
     """Its ring is that of `at`, but its edges are today's. `links` are those to draw beside the given `ring`."""
-    from streamcore.analysis.rings.tracker import Ranking  # these bring Numba
     from streamcore.analysis.vertex import Neighbors
+    from streamcore.findings.tracker import Ranking  # these bring Numba
 
     view = rings_at(graph, at)[0] if graph.rings else None
     ranking = view.ranking if view else Ranking()

@@ -4,16 +4,16 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from fastapi import APIRouter, Query, Request, Response
 
-from streamcore.community import Community
+from streamcore.answers.community import Community
 from streamcore.config import Limits
 from streamcore.errors import InputError
+from streamcore.machine.memory import Allowance
 from streamcore.service.answers import Refusal, community_json, json_answer
 from streamcore.service.http import schemas
 from streamcore.service.http.inputs import page_size, query_vertices
 from streamcore.service.http.pages import PAGE_ROWS, Answer, Pages, page_answer
 from streamcore.service.pipeline.published import PublishedGraph
-from streamcore.topology.memory import Allowance
-from streamcore.vertices import spell
+from streamcore.text.vertices import spell
 
 if TYPE_CHECKING:
     from streamcore.communities.index import CommunityIndex

@@ -25,7 +25,7 @@ from streamcore.service.pipeline.feed_frames import ChangeType, Filter
 from streamcore.service.pipeline.intake import Intake, Receipt
 from streamcore.service.pipeline.pipeline import BadEvent
 from streamcore.service.pipeline.published import PublishedGraph
-from streamcore.vertices import canonical
+from streamcore.text.vertices import canonical
 
 _WRITES_AT_ONCE = 32
 """Bodies in memory. Further requests wait unread."""

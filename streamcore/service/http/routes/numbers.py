@@ -11,13 +11,12 @@ from fastapi import APIRouter, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
 from streamcore.config import Limits
-from streamcore.encoding import without_byte_order_mark
 from streamcore.errors import InputError
 from streamcore.formats.networks import NETWORK_FORMATS
 from streamcore.kinds import NAMES, kind_named
 from streamcore.service.answers import json_answer
 from streamcore.service.http import past, schemas
-from streamcore.service.http.admission import LANE_THREADS
+from streamcore.service.http.admission import POOL_THREADS
 from streamcore.service.http.downloads import CHUNK_ROWS, DOWNLOAD, Download, encoded_rows, encoded_table
 from streamcore.service.http.exports import prepare_features, prepare_network, prepare_numbers
 from streamcore.service.http.inputs import (
@@ -29,7 +28,8 @@ from streamcore.service.http.inputs import (
     too_many_vertices,
 )
 from streamcore.service.pipeline.published import PublishedGraph
-from streamcore.vertices import spell
+from streamcore.text.encoding import without_byte_order_mark
+from streamcore.text.vertices import spell
 
 _TEXT_OR_COMMA = re.compile(rb'"(?:[^"\\]++|\\.)*+"?|(,)', re.DOTALL)
 
@@ -40,7 +40,7 @@ class _VertexList(msgspec.Struct, forbid_unknown_fields=True):
 
 def create_router(graph: PublishedGraph, limits: Limits) -> APIRouter:
     router = APIRouter(tags=["numbers"])
-    looking_back = asyncio.Semaphore(LANE_THREADS)  # admission passes this route by, as it is asynchronous
+    looking_back = asyncio.Semaphore(POOL_THREADS)  # admission passes this route by, as it is asynchronous
 
     async def cores_answer(vertices: list[str]) -> Response:
         version, cores = await graph.cores(vertices)
@@ -66,7 +66,7 @@ def create_router(graph: PublishedGraph, limits: Limits) -> APIRouter:
         """The truss number of the edge u-v. Needs --truss."""
         graph.require("truss")
         u, v = (query_vertices(request, limits, end)[-1] for end in "uv")
-        with graph.glance() as engine:
+        with graph.last_version() as engine:
             version, number = engine.version, engine.edge_number("truss", u, v)
         return json_answer({"version": version, "truss": number})
 

@@ -10,7 +10,7 @@ from streamcore.service.answers import community_json, json_answer
 from streamcore.service.http import schemas
 from streamcore.service.http.inputs import page_size
 from streamcore.service.pipeline.published import PublishedGraph
-from streamcore.vertices import spell
+from streamcore.text.vertices import spell
 
 _RANKED = 10
 

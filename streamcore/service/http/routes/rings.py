@@ -10,13 +10,13 @@ from streamcore.service.answers import Refusal, json_answer
 from streamcore.service.http import past, schemas
 from streamcore.service.http.inputs import one_vertex, page_size
 from streamcore.service.pipeline.published import PublishedGraph
-from streamcore.vertices import spell
+from streamcore.text.vertices import spell
 
 if TYPE_CHECKING:
-    from streamcore.service.pipeline.rings import RingView
+    from streamcore.service.findings.live import RingView
 
 _RINGS_SHOWN = 10
-_STEPS_SHOWN = 1000
+_REVISIONS_SHOWN = 1000
 
 
 class Ring(BaseModel):
@@ -107,7 +107,7 @@ def create_router(graph: PublishedGraph, limits: Limits) -> APIRouter:
                 "ring": found.to_json(),
                 "ended": living is None,
                 "edges": [(members[u], members[v]) for u, v in edges.tolist()],
-                "growth": journal.growth(id, _STEPS_SHOWN),
+                "growth": journal.growth(id, _REVISIONS_SHOWN),
             }
         )
 

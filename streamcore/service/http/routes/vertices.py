@@ -13,7 +13,7 @@ from streamcore.service.http.inputs import one_vertex, page_size
 from streamcore.service.http.pages import PAGE_ROWS, Answer, Pages, page_answer
 from streamcore.service.http.routes.rings import Ring
 from streamcore.service.pipeline.published import PublishedGraph
-from streamcore.vertices import spell
+from streamcore.text.vertices import spell
 
 PagedVertex = Annotated[str | None, Query(description="Needed without a cursor.")]
 
@@ -60,11 +60,11 @@ def create_router(graph: PublishedGraph, limits: Limits, pages: Pages) -> APIRou
     @router.get("/v1/vertex", response_model=Profile)
     def vertex(request: Request, vertex: str) -> Response:
         """A vertex's core number, degree, support, core communities and rings."""
-        from streamcore.analysis.rings.tracker import Ranking  # these bring Numba
         from streamcore.analysis.vertex import profile
+        from streamcore.findings.tracker import Ranking  # these bring Numba
 
         asked, view = one_vertex(request, limits), graph.rings.now() if graph.rings else None
-        with graph.glance() as engine:
+        with graph.last_version() as engine:
             version, found = engine.version, profile(engine, asked, view.ranking if view else Ranking())
         spelled = {
             "vertex": spell(found.vertex),
@@ -89,7 +89,7 @@ def create_router(graph: PublishedGraph, limits: Limits, pages: Pages) -> APIRou
         if cursor:
             return page_answer("neighbors", pages.resume("neighbors", cursor, size))
         asked = one_vertex(request, limits)
-        with graph.glance() as engine:
+        with graph.last_version() as engine:
             version, found = engine.version, neighbors(engine, asked, min_k)
 
         def rows(at: slice) -> list[Any]:

@@ -11,7 +11,7 @@ import numpy as np
 from streamcore.service.storage.history.archive import Archive
 from streamcore.service.storage.history.segment import Segment
 from streamcore.service.storage.history.span import PastChanges, Span
-from streamcore.vertices import Vertex
+from streamcore.text.vertices import Vertex
 
 Part = Segment | Span
 Answer = TypeVar("Answer")

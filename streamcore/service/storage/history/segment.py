@@ -14,7 +14,7 @@ from streamcore.service.storage.errors import Damaged
 from streamcore.service.storage.history.ageing import longest_gaps
 from streamcore.service.storage.history.span import LEAST_INTEGER, TABLES, Span, label_range
 from streamcore.service.storage.packed import pack, unpack
-from streamcore.vertices import Vertex, canonical
+from streamcore.text.vertices import Vertex, canonical
 
 _NAME = re.compile(r"([0-9]{20})-([0-9]{20})\.segment")
 _BLOCK_ROWS = 2048

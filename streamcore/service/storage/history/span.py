@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from streamcore.community import HAPPENINGS, KINDS, CommunityEvent
+from streamcore.answers.community import HAPPENINGS, KINDS, CommunityEvent
 from streamcore.service.storage.history.ageing import Gap, longest_gaps
-from streamcore.vertices import Vertex, sort_key, spell
+from streamcore.text.vertices import Vertex, sort_key, spell
 
 if TYPE_CHECKING:
     from streamcore.graph.changes import Changes

@@ -3,8 +3,8 @@ import time
 from itertools import combinations
 
 from streamcore import StreamGraph
-from streamcore.analysis.rings.finder import Group
-from streamcore.analysis.rings.tracker import RingTracker
+from streamcore.findings.finder import Group
+from streamcore.findings.tracker import RingTracker
 
 
 def group(members, score=10.0, edges=20):

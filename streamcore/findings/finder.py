@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamcore.kernels.peel.cliques.runs import PLAIN_RUN, Run
 from streamcore.kernels.rings.cycles import close_edges, count_paths
 from streamcore.kernels.rings.graph import LEAST_LINKS, LEAST_MEMBERS, Lists, sorted_lists, unlikely_edges
 from streamcore.kernels.rings.search import Search, grow_rings, new_search
 from streamcore.kernels.rings.seeds import Seeds, core_seeds
+from streamcore.machine.runs import PLAIN_RUN, Run
+from streamcore.text.vertices import Vertex
 from streamcore.topology.labels import Vertices
-from streamcore.vertices import Vertex
 
 MOST_RINGS = 1000
 

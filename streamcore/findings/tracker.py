@@ -7,9 +7,9 @@ from typing import Any, Self
 
 from sortedcontainers import SortedKeyList
 
-from streamcore.analysis.rings.finder import Group
-from streamcore.ring import Ring, RingEvent
-from streamcore.vertices import Vertex, canonical
+from streamcore.answers.ring import Ring, RingEvent
+from streamcore.findings.finder import Group
+from streamcore.text.vertices import Vertex, canonical
 
 
 class Ranking:

@@ -8,13 +8,13 @@ from pathlib import Path
 
 from streamcore.errors import StreamcoreError
 from streamcore.graph.event_graph import EventGraph
+from streamcore.service.findings.database import RINGS_ADVICE, RingDatabase
 from streamcore.service.storage import recovery
 from streamcore.service.storage.contents import Head, read_snapshot
 from streamcore.service.storage.directory import Directory
 from streamcore.service.storage.errors import Damaged, StorageError
 from streamcore.service.storage.history.segment import Segment, segment_paths, versions_in
 from streamcore.service.storage.log import Log
-from streamcore.service.storage.rings.database import RINGS_ADVICE, RingDatabase
 
 Report = Callable[[str], None]
 

@@ -2,7 +2,7 @@
 
 from typing import Any, Literal, NamedTuple, get_args
 
-from streamcore.display import html_table
+from streamcore.text.display import html_table
 
 KindName = Literal["core", "truss", "nucleus"]
 Happening = Literal["born", "ended", "merged", "split"]

@@ -17,9 +17,9 @@ import pytest
 from standardwebhooks import Webhook, WebhookVerificationError
 
 from streamcore import InputError, Ring
-from streamcore.service.pipeline.alerts import courier
-from streamcore.service.pipeline.alerts.policy import review
-from streamcore.service.storage.audit import audit
+from streamcore.service.audit import audit
+from streamcore.service.findings.alerts import sender
+from streamcore.service.findings.alerts.policy import review
 from streamcore.service.storage.errors import Damaged
 from tests.daemons import Daemon, wait_until
 from tests.service.rings import BACKGROUND, RING, Hook, post, rings_on
@@ -28,9 +28,9 @@ from tests.service.running import clique, running
 
 @pytest.fixture(autouse=True)
 def quick_retries(monkeypatch):
-    monkeypatch.setattr(courier, "_FIRST_PAUSE", 0.005)
-    monkeypatch.setattr(courier, "_LONGEST_PAUSE", 0.05)
-    monkeypatch.setattr(courier, "_LONGEST_REST", 0.02)
+    monkeypatch.setattr(sender, "_FIRST_PAUSE", 0.005)
+    monkeypatch.setattr(sender, "_LONGEST_PAUSE", 0.05)
+    monkeypatch.setattr(sender, "_LONGEST_REST", 0.02)
 
 
 def alerting(hook, data_dir=None):
@@ -167,7 +167,7 @@ def test_retry_after_is_heeded():
 @pytest.mark.parametrize("status", [413, 429, 503])
 @pytest.mark.parametrize("dated", [False, True])
 def test_one_alerts_retry_after_holds_up_no_other_ring(monkeypatch, status, dated):
-    monkeypatch.setattr(courier, "_LONGEST_BUSY_REST", 0.02)
+    monkeypatch.setattr(sender, "_LONGEST_BUSY_REST", 0.02)
     date = format_datetime(datetime.now(UTC) + timedelta(minutes=10), usegmt=True)
     later = status, {"Retry-After": date if dated else "600"}
     with (

@@ -2,10 +2,10 @@
 
 from typing import Any, NamedTuple
 
-from streamcore.community import Community
-from streamcore.display import short_id
-from streamcore.ring import Ring
-from streamcore.vertices import Vertex
+from streamcore.answers.community import Community
+from streamcore.answers.ring import Ring
+from streamcore.text.display import short_id
+from streamcore.text.vertices import Vertex
 
 
 class VertexProfile(NamedTuple):

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from streamcore.kernels.runtime.jit import Int8s, Int32s, Slots, step
+from streamcore.kernels.runtime.jit import Int8s, Int32s, Slots, subroutine
 from streamcore.kernels.runtime.state import State, record
 
 GAINED = 1
@@ -13,7 +13,7 @@ LOST = -1
 _LINK = record(a=np.uint32, b=np.uint32, c=np.uint32, sign=np.int32)
 
 
-class Dirt(State):
+class DirtySet(State):
     cells: Slots
     cell_count: int
     old_level: Int32s  # beside `cells`; the repair fills it in
@@ -27,18 +27,18 @@ class Dirt(State):
         self.cell_count = self.link_count = 0
 
 
-@step
-def mark_cell(dirt: Dirt, cell: int) -> None:
-    if not dirt.is_marked[cell]:
-        dirt.is_marked[cell] = 1
-        dirt.cells[dirt.cell_count] = cell
-        dirt.cell_count += 1
+@subroutine
+def mark_cell(dirty: DirtySet, cell: int) -> None:
+    if not dirty.is_marked[cell]:
+        dirty.is_marked[cell] = 1
+        dirty.cells[dirty.cell_count] = cell
+        dirty.cell_count += 1
 
 
-@step
-def mark_link(dirt: Dirt, a: int, b: int, c: int, sign: int) -> None:
+@subroutine
+def mark_link(dirty: DirtySet, a: int, b: int, c: int, sign: int) -> None:
     """c is 0 for an edge. A gained link needs no mark if one of its cells is new."""
-    if dirt.link_count < len(dirt.links):
-        link = dirt.links[dirt.link_count]
+    if dirty.link_count < len(dirty.links):
+        link = dirty.links[dirty.link_count]
         link.a, link.b, link.c, link.sign = a, b, c, sign
-    dirt.link_count += 1
+    dirty.link_count += 1

@@ -1,7 +1,6 @@
 """Close to the processor: arrays indexed without a test for a negative index, prefetching, and its cores."""
 
 import operator
-import os
 from typing import Any
 
 from llvmlite import ir
@@ -92,8 +91,3 @@ def _prefetch(context: Any, array_type: Any, index_type: Any) -> Any:
 
 prefetch: Any = intrinsic(_prefetch)
 """`prefetch(array, index)` starts loading an item. Any index is safe."""
-
-
-def usable_cores() -> int:
-    """Those that this process may run on."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

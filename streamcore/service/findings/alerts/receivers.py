@@ -15,12 +15,12 @@ import httpx
 from streamcore import __version__
 from streamcore.config import Config
 from streamcore.config.alerts import AlertsConfig
-from streamcore.encoding import decode_text
 from streamcore.errors import InputError, StreamcoreError
+from streamcore.machine.proxies import proxy_for
+from streamcore.machine.tls import client_context
 from streamcore.plugins import TooLarge, factories
-from streamcore.proxies import proxy_for
-from streamcore.service.storage.rings.outbox import Letter
-from streamcore.tls import client_context
+from streamcore.service.findings.outbox import PendingAlert
+from streamcore.text.encoding import decode_text
 
 
 class Undelivered(StreamcoreError):
@@ -39,7 +39,7 @@ class Gone(StreamcoreError):
 class Receiver(Protocol):
     """Only `close` may be called from another thread than `send`."""
 
-    def send(self, letter: Letter, body: bytes) -> None:
+    def send(self, pending: PendingAlert, body: bytes) -> None:
         """Return once the alert is acknowledged, or raise a `StreamcoreError`."""
 
     def close(self) -> None:
@@ -76,9 +76,9 @@ class Webhook:
             proxy=proxy_for(str(self._url)),
         )
 
-    def send(self, letter: Letter, body: bytes) -> None:
+    def send(self, pending: PendingAlert, body: bytes) -> None:
         """Post the alert. Only a 2xx counts."""
-        headers = {"webhook-id": letter.alert_id, "webhook-timestamp": str(int(time.time()))}
+        headers = {"webhook-id": pending.alert_id, "webhook-timestamp": str(int(time.time()))}
         if self._keys:
             signed = ".".join([*headers.values(), ""]).encode() + body
             digests = (base64.b64encode(hmac.digest(key, signed, "sha256")).decode() for key in self._keys)
@@ -114,9 +114,9 @@ class Topic:
     def __init__(self, config: Config, topic: str) -> None:
         self._publisher = factories("publishers")["kafka"](config, topic)
 
-    def send(self, letter: Letter, body: bytes) -> None:
+    def send(self, pending: PendingAlert, body: bytes) -> None:
         """Produce the alert, and wait for the broker."""
-        self._publisher.send([(str(letter.ring).encode(), body)])
+        self._publisher.send([(str(pending.ring).encode(), body)])
 
     def close(self) -> None:
         """End a `send` that is under way."""

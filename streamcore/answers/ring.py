@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 
-from streamcore.display import html_table, some_ids, spell_number, spell_time
-from streamcore.vertices import Vertex, canonical, spell
+from streamcore.text.display import html_table, some_ids, spell_number, spell_time
+from streamcore.text.vertices import Vertex, canonical, spell
 
 
 class Ring(NamedTuple):

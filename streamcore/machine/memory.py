@@ -9,6 +9,7 @@ from pathlib import Path
 from threading import Lock
 
 from streamcore.errors import StreamcoreError
+from streamcore.machine.runs import CLIQUES
 
 # Peaks of resident memory, measured and rounded up.
 _BYTES_PER_ROW = 64
@@ -94,8 +95,6 @@ class MemoryGuard:
 
     def reserve(self, size: int, count: int) -> None:
         """`count` cliques of `size` vertices are about to be stored."""
-        from streamcore.kernels.peel.cliques.runs import CLIQUES  # brings Numba
-
         what = f"{count:,} {CLIQUES[size]}"
         self._require(self.estimate(size, count), what)
         if count * size > _MOST_SLOTS:

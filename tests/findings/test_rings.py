@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 
 from streamcore import InputError, StreamGraph
-from streamcore.analysis.rings import finder
+from streamcore.findings import finder
 from streamcore.kernels.rings.cycles import close_edges, count_paths
 from streamcore.kernels.rings.graph import sorted_lists, unlikely_edges
 from streamcore_consumers.payments import DAY, SHAPES, START, PaymentStream
-from tests.analysis import planting
-from tests.analysis.planting import overlap, payment_edges, plant
+from tests.findings import planting
+from tests.findings.planting import overlap, payment_edges, plant
 from tests.support import integer_rows
 
 PATH = [(n, n + 1) for n in range(1000, 1500)]

@@ -1,14 +1,13 @@
 """Long kernels run in pieces, so that they report progress, heed Ctrl-C and can share the cores."""
 
+import os
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from queue import SimpleQueue
 from typing import NamedTuple, TypeVar
 
 import numpy as np
-
-from streamcore.kernels.runtime.jit import Int64s
-from streamcore.kernels.runtime.machine import usable_cores
+from numpy.typing import NDArray
 
 Scratch = TypeVar("Scratch")
 
@@ -17,6 +16,11 @@ CLIQUES = {1: "vertices", 2: "edges", 3: "triangles", 4: "4-cliques", 5: "5-cliq
 _PIECES = 64
 _SMALLEST_PIECE = 4096  # cheap items; below this a thread costs more than it saves
 _MOST_THREADS = 8  # each has scratch arrays as long as the vertex count
+
+
+def usable_cores() -> int:
+    """Those that this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Run(NamedTuple):
@@ -88,7 +92,7 @@ class Run(NamedTuple):
             is_over = True
             pool.shutdown(cancel_futures=True)
 
-    def offsets(self, size: int, counts: Int64s) -> Int64s:
+    def offsets(self, size: int, counts: NDArray[np.int64]) -> NDArray[np.int64]:
         """Reserve the cliques counted for each item. Returns the number of each item's first, from 1."""
         self.reserve(size, int(counts.sum()))
         return np.cumsum(counts) - counts + 1

@@ -1,7 +1,7 @@
 """The rings of every kept refresh.
 
-A ring gets a *step* with its members and edges whenever those change. Scores drift at every refresh, so each
-refresh lists them all.
+A ring gets a *revision*, a row of the table `steps`, with its members and edges whenever those change.
+Scores drift at every refresh, so each refresh lists them all.
 """
 
 import math
@@ -10,17 +10,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamcore.ring import Ring, RingEvent
+from streamcore.answers.ring import Ring, RingEvent
+from streamcore.service.findings.database import RingDatabase
 from streamcore.service.storage.errors import StorageError
 from streamcore.service.storage.packed import pack
-from streamcore.service.storage.rings.database import RingDatabase
 
 Edges = Mapping[int, Any]
 """By a ring's id, its edges as sorted rows of two positions among its members."""
 
-STEP_FIELDS = ("version", "time", "event", "score", "k", "vertex_count", "edge_count")
+REVISION_FIELDS = ("version", "time", "event", "score", "k", "vertex_count", "edge_count")
 
-_STEPS_WITHOUT_HISTORY = 10_000  # for subscribers that are behind, and to show how a ring grew
+_REVISIONS_WITHOUT_HISTORY = 10_000  # for subscribers that are behind, and to show how a ring grew
 
 
 class StoredRings(NamedTuple):
@@ -61,7 +61,7 @@ class Journal:
     def reload(self) -> None:
         """Read the two marks again, after a transaction."""
         self.forgotten: tuple[int, int] = tuple(self._database.note("forgotten", (0, 0)))
-        """The highest serial number and version among the steps that were dropped."""
+        """The highest serial number and version among the revisions that were dropped."""
         newest = self._database.run("SELECT max(serial) FROM steps")[0][0]
         self.newest: int = max(newest or 0, self.forgotten[0])
 
@@ -160,12 +160,12 @@ class Journal:
     def growth(self, id: int, limit: int) -> list[dict[str, Any]]:
         """The ring's last events, oldest first."""
         rows = self._database.run(
-            f"SELECT {', '.join(STEP_FIELDS)} FROM steps WHERE ring = ? AND event IS NOT NULL "
+            f"SELECT {', '.join(REVISION_FIELDS)} FROM steps WHERE ring = ? AND event IS NOT NULL "
             "ORDER BY version DESC, serial DESC LIMIT ?",
             id,
             limit,
         )
-        return [dict(zip(STEP_FIELDS, row, strict=True)) for row in reversed(rows)]
+        return [dict(zip(REVISION_FIELDS, row, strict=True)) for row in reversed(rows)]
 
     def serial_through(self, version: int) -> int:
         """The number after which all events are of later versions."""
@@ -184,9 +184,9 @@ class Journal:
         return [RingNews._make([*head, self._read_shape(shape)[0]]) for *head, shape in rows]
 
     def _drop_aged(self, now: StoredRings) -> None:
-        """The refresh in force at the horizon stays, and so does every step that a kept refresh lists."""
+        """The refresh in force at the horizon stays, and so does every revision that a kept refresh lists."""
         if self._deletable_before is None:
-            bound: float = self.newest - _STEPS_WITHOUT_HISTORY
+            bound: float = self.newest - _REVISIONS_WITHOUT_HISTORY
             oldest, aged = (
                 now.version,
                 f"serial BETWEEN {self._spared_serial + 1} AND ? AND +until IS NOT NULL",
@@ -197,7 +197,7 @@ class Journal:
         self._database.run(
             "DELETE FROM refreshes WHERE version > ? AND version < ?", self._spared_version, oldest
         )
-        # A unary plus keeps SQLite from choosing that column's index, by which it would read every step.
+        # A unary plus keeps SQLite from choosing that column's index, by which it would read every revision.
         query = f"SELECT max(+serial), max(+version) FROM steps WHERE {aged}"
         ((serial, version),) = self._database.run(query, bound)
         if serial is not None:

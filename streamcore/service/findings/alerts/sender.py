@@ -14,9 +14,9 @@ from sortedcontainers import SortedDict, SortedList
 
 from streamcore.errors import StreamcoreError
 from streamcore.plugins import TooLarge
-from streamcore.service.pipeline.alerts.receivers import Gone, Receiver, Undelivered
+from streamcore.service.findings.alerts.receivers import Gone, Receiver, Undelivered
+from streamcore.service.findings.outbox import Outbox, PendingAlert
 from streamcore.service.storage.errors import StorageError
-from streamcore.service.storage.rings.outbox import Letter, Outbox
 
 logger = logging.getLogger(__name__)
 
@@ -37,19 +37,19 @@ class _Turn(NamedTuple):
     failures: int
 
 
-class Courier:
+class Sender:
     """A ring's alerts go in order. One that is refused holds up no other ring's, and none is ever given up."""
 
     def __init__(self, name: str, outbox: Outbox, receiver: Receiver) -> None:
         self.outbox = outbox
         self._name, self._receiver = name, receiver
         self._changed = threading.Condition()  # guards the four fields after this
-        self._waiting: SortedDict = SortedDict()  # letters by serial number
-        self._queues: dict[int, deque[Letter]] = {}  # by ring
+        self._waiting: SortedDict = SortedDict()  # alerts by serial number
+        self._queues: dict[int, deque[PendingAlert]] = {}  # by ring
         self._schedule: SortedList = SortedList()  # a turn for each queue
         self._stopping = False
         self._collected = 0
-        self._unremoved: list[Letter] = []
+        self._unremoved: list[PendingAlert] = []
         self._rest_until, self._failures_in_a_row = 0.0, 0
         self._delivered = self._failures = 0
         self._problem: str | None = None
@@ -72,13 +72,13 @@ class Courier:
 
     def collect(self) -> None:
         """Schedule the alerts that were committed since the last call."""
-        letters = self.outbox.letters(self._collected)
+        alerts = self.outbox.pending(self._collected)
         with self._changed:
-            for letter in letters:
-                self._collected, self._waiting[letter.serial] = letter.serial, letter
-                if letter.ring not in self._queues:
-                    self._schedule.add(_Turn(0, letter.serial, letter.ring, 0))
-                self._queues.setdefault(letter.ring, deque()).append(letter)
+            for pending in alerts:
+                self._collected, self._waiting[pending.serial] = pending.serial, pending
+                if pending.ring not in self._queues:
+                    self._schedule.add(_Turn(0, pending.serial, pending.ring, 0))
+                self._queues.setdefault(pending.ring, deque()).append(pending)
             self._changed.notify()
 
     def status(self) -> dict[str, Any]:
@@ -95,9 +95,9 @@ class Courier:
 
     def _deliver_until_stopped(self) -> None:
         while (turn := self._next_turn()) is not None:
-            letter = self._queues[turn.ring][0]
+            pending = self._queues[turn.ring][0]
             try:
-                self._send(letter)
+                self._send(pending)
             except Gone as error:
                 logger.error("Alerts for the %s stay stored: %s", self._name, error)
                 self._problem, self._failures = str(error), self._failures + 1
@@ -109,14 +109,14 @@ class Courier:
             except Exception as error:  # only its type, as its text may quote a credential
                 self._retry_later(turn, f"sending failed with {type(error).__name__}")
             else:
-                self._finish(letter)
+                self._finish(pending)
 
-    def _send(self, letter: Letter) -> None:
+    def _send(self, pending: PendingAlert) -> None:
         """An alert that is too large goes with half of its members, as often as it takes."""
-        body = self.outbox.body(letter)
+        body = self.outbox.body(pending)
         while True:
             try:
-                return self._receiver.send(letter, body)
+                return self._receiver.send(pending, body)
             except TooLarge:
                 alert = msgspec.json.decode(body)
                 if not (members := alert["ring"]["members"]):
@@ -152,19 +152,19 @@ class Courier:
             self._failures += 1
             self._failures_in_a_row += 1
 
-    def _finish(self, letter: Letter) -> None:
-        self._unremoved.append(letter)
+    def _finish(self, pending: PendingAlert) -> None:
+        self._unremoved.append(pending)
         with suppress(StorageError):  # on a full disk they go with a later one, or a restart repeats them
             self.outbox.remove(self._unremoved)
             self._unremoved = []
         with self._changed:
-            del self._waiting[letter.serial]
-            queue = self._queues[letter.ring]
+            del self._waiting[pending.serial]
+            queue = self._queues[pending.ring]
             queue.popleft()
             if queue:
-                self._schedule.add(_Turn(0, queue[0].serial, letter.ring, 0))
+                self._schedule.add(_Turn(0, queue[0].serial, pending.ring, 0))
             else:
-                del self._queues[letter.ring]
+                del self._queues[pending.ring]
             self._delivered += 1
             self._failures_in_a_row = 0
             if self._problem is not None and not self._waiting:

@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from streamcore.service.storage.rings.database import RingDatabase
+from streamcore.service.findings.database import RingDatabase
 
 
-class Letter(NamedTuple):
+class PendingAlert(NamedTuple):
     """One alert for one receiver. Its body stays in the database until it is sent."""
 
     serial: int
@@ -27,17 +27,17 @@ class Outbox:
             "INSERT INTO outbox VALUES (NULL, ?, ?, ?, ?, ?)", self._receiver, ring, made, alert_id, body
         )
 
-    def letters(self, after: int = 0) -> list[Letter]:
+    def pending(self, after: int = 0) -> list[PendingAlert]:
         """Those with a higher serial number than `after`, oldest first."""
         query = "SELECT serial, ring, made, alert_id FROM outbox WHERE serial > ? AND receiver = ? ORDER BY serial"
-        return list(map(Letter._make, self._database.run(query, after, self._receiver)))
+        return list(map(PendingAlert._make, self._database.run(query, after, self._receiver)))
 
-    def body(self, letter: Letter) -> bytes:
+    def body(self, pending: PendingAlert) -> bytes:
         """The same bytes at every attempt."""
-        return self._database.run("SELECT body FROM outbox WHERE serial = ?", letter.serial)[0][0]
+        return self._database.run("SELECT body FROM outbox WHERE serial = ?", pending.serial)[0][0]
 
-    def remove(self, letters: list[Letter]) -> None:
+    def remove(self, alerts: list[PendingAlert]) -> None:
         """Forget alerts that were delivered."""
         with self._database.transaction():
-            for letter in letters:
-                self._database.run("DELETE FROM outbox WHERE serial = ?", letter.serial)
+            for pending in alerts:
+                self._database.run("DELETE FROM outbox WHERE serial = ?", pending.serial)

@@ -2,8 +2,8 @@
 
 import logging
 
+from streamcore.service.findings.database import RingDatabase
 from streamcore.service.storage.directory import Directory
-from streamcore.service.storage.rings.database import RingDatabase
 
 logger = logging.getLogger(__name__)
 

@@ -5,8 +5,8 @@ from datetime import UTC, datetime
 from html import escape
 from typing import Any, Protocol, TypeVar
 
-from streamcore.terminal import printable
-from streamcore.vertices import Vertex, spell
+from streamcore.text.terminal import printable
+from streamcore.text.vertices import Vertex, spell
 
 _MOST_ROWS = 30
 _MOST_CHARACTERS = 40  # of an id

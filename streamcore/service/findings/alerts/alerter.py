@@ -10,19 +10,19 @@ from typing import Any, NamedTuple
 import msgspec
 
 from streamcore.config.alerts import AlertsConfig
-from streamcore.service.pipeline.alerts.courier import Courier
-from streamcore.service.pipeline.alerts.policy import Announced, review
-from streamcore.service.pipeline.alerts.receivers import Receiver
-from streamcore.service.storage.rings.database import RingDatabase
-from streamcore.service.storage.rings.journal import StoredRings
-from streamcore.service.storage.rings.outbox import Outbox
+from streamcore.service.findings.alerts.policy import Announced, review
+from streamcore.service.findings.alerts.receivers import Receiver
+from streamcore.service.findings.alerts.sender import Sender
+from streamcore.service.findings.database import RingDatabase
+from streamcore.service.findings.journal import StoredRings
+from streamcore.service.findings.outbox import Outbox
 
 logger = logging.getLogger(__name__)
 
 _RECENT = 50
 
 
-class Headline(NamedTuple):
+class AlertSummary(NamedTuple):
     """An alert in short. `at` is the time in its link."""
 
     alert_id: str
@@ -45,26 +45,26 @@ class Alerter:
     ) -> None:
         self._min_score, self._database = config.min_score, database
         self._explorer = (config.public_url or own_url).rstrip("/")
-        self._couriers = {name: Courier(name, Outbox(database, name), to) for name, to in receivers.items()}
+        self._senders = {name: Sender(name, Outbox(database, name), to) for name, to in receivers.items()}
         stored = map(Announced.from_json, database.note("announced", []))
         self._announced = {known.ring.id: known for known in stored}
         self._made = Counter(found=0, changed=0, ended=0)
-        self.recent: list[Headline] = []
+        self.recent: list[AlertSummary] = []
         """The last alerts since the start, newest first. Replaced whole, so any thread may read it."""
 
     def start(self) -> None:
         """Begin to deliver."""
-        for courier in self._couriers.values():
-            courier.start()
+        for sender in self._senders.values():
+            sender.start()
 
     def stop(self) -> None:
         """What is not delivered stays in the outboxes."""
-        for courier in self._couriers.values():
-            courier.stop()
+        for sender in self._senders.values():
+            sender.stop()
 
     def status(self) -> dict[str, Any]:
         """The alerts made since the start, and the state of each receiver."""
-        receivers = {name: courier.status() for name, courier in self._couriers.items()}
+        receivers = {name: sender.status() for name, sender in self._senders.items()}
         return {
             "min_score": self._min_score,
             "announced_rings": len(self._announced),
@@ -75,7 +75,7 @@ class Alerter:
     def stage(self, now: StoredRings) -> Callable[[], None]:
         """Store the alerts in the open transaction. Call the result once that is committed."""
         alerts, announced = review(self._announced, now.rings, now.time, self._min_score)
-        headlines = []
+        summaries = []
         for event, ring in alerts:
             known = (self._announced if event == "ended" else announced)[ring.id]
             alert: dict[str, Any] = {
@@ -88,19 +88,19 @@ class Alerter:
                 "link": f"{self._explorer}/#ring={ring.id}&at={known.seen!r}",
             }
             about = ring.id, len(ring.members), ring.score
-            headlines.append(Headline(alert["alert_id"], event, now.time, known.seen, *about))
-            for courier in self._couriers.values():
-                courier.outbox.add(ring.id, time.time(), alert["alert_id"], msgspec.json.encode(alert))
+            summaries.append(AlertSummary(alert["alert_id"], event, now.time, known.seen, *about))
+            for sender in self._senders.values():
+                sender.outbox.add(ring.id, time.time(), alert["alert_id"], msgspec.json.encode(alert))
         self._database.set_note("announced", [known.to_json() for known in announced.values()])
 
         def send() -> None:
-            self._announced, self.recent = announced, (headlines + self.recent)[:_RECENT]
+            self._announced, self.recent = announced, (summaries + self.recent)[:_RECENT]
             for event, ring in alerts:
                 self._made[event] += 1
                 logger.info(
                     "Ring %d %s: %d members, score %.1f", ring.id, event, len(ring.members), ring.score
                 )
-            for courier in self._couriers.values():
-                courier.collect()
+            for sender in self._senders.values():
+                sender.collect()
 
         return send

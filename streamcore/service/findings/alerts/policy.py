@@ -4,7 +4,7 @@ import uuid
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from streamcore.ring import Ring, RingEvent
+from streamcore.answers.ring import Ring, RingEvent
 
 GROWTH = 1.5
 """A ring is announced again at this multiple of the highest score, or the most members, announced for it."""

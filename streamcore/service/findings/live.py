@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from streamcore.analysis.rings.finder import find_groups_and_members, warm_up
-from streamcore.analysis.rings.tracker import Ranking, RingTracker
-from streamcore.kernels.peel.cliques.runs import Run
-from streamcore.service.pipeline.alerts.alerter import Alerter
-from streamcore.service.pipeline.background import Background
-from streamcore.service.storage.rings.database import RingDatabase
-from streamcore.service.storage.rings.ids import RingIds
-from streamcore.service.storage.rings.journal import Edges, Journal, StoredRings
+from streamcore.findings.finder import find_groups_and_members, warm_up
+from streamcore.findings.tracker import Ranking, RingTracker
+from streamcore.machine.runs import Run
+from streamcore.service.background import Background
+from streamcore.service.findings.alerts.alerter import Alerter
+from streamcore.service.findings.database import RingDatabase
+from streamcore.service.findings.ids import RingIds
+from streamcore.service.findings.journal import Edges, Journal, StoredRings
 from streamcore.topology.labels import Vertices
 
 if TYPE_CHECKING:

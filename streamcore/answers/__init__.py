@@ -1,0 +1,1 @@
+"""The types of answers, which the library and the HTTP client share."""

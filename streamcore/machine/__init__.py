@@ -1,0 +1,1 @@
+"""What this machine lends: memory, cores, locks, and its settings for the network."""

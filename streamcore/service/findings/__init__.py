@@ -1,0 +1,1 @@
+"""The daemon's findings: refreshed beside ingest, stored with their past, and announced."""
