@@ -155,7 +155,9 @@ class SocialGraph:
 
 def _batch(events: list[Event]) -> EventBatch:
     u, v = [edge[0] for edge, _ in events], [edge[1] for edge, _ in events]
-    return EventBatch(u, v, np.array([op for _, op in events], np.int8), np.full(len(events), time.time()))
+    return EventBatch(
+        u=u, v=v, op=np.array([op for _, op in events], np.int8), ts=np.full(len(events), time.time())
+    )
 
 
 def payment_ticks(seed: int, rate: int, start: float) -> Iterator[list[bytes]]:

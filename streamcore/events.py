@@ -1,9 +1,11 @@
 """Edge events in columns: the one form they have between a decoder and the graph."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields, replace
+from functools import partial
 from itertools import chain
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -32,14 +34,18 @@ None, or null, stands where an event names only an edge id. In every form 7 and 
 
 @dataclass(frozen=True, slots=True)
 class EventBatch:
-    """Events in the order they apply. All columns have one length, and nobody changes them."""
+    """Events in the order they apply. All columns have one length, and nobody changes them.
+
+    Give the columns by keyword. A further one is optional and `kw_only`, and names the value that stands for it
+    where it is `absent`. Slicing, taking and joining then carry it along.
+    """
 
     u: IdColumn
     v: IdColumn
     op: NDArray[np.int8]
-    ts: NDArray[np.float64] | None = None
+    ts: NDArray[np.float64] | None = field(default=None, metadata={"absent": np.nan})
     """Event time in Unix seconds, NaN where an event has none."""
-    key: "list[str | None] | pa.Array | None" = None
+    key: "list[str | None] | pa.Array | None" = field(default=None, metadata={"absent": None})
     """The edge id, None where an event has none."""
 
     def __len__(self) -> int:
@@ -63,29 +69,32 @@ class EventBatch:
     def of_clock(cls, op: int, time: float) -> "EventBatch":
         """A batch of one `TICK` or `REWIND`."""
         nobody = np.zeros(1, np.int64)
-        return cls(nobody, nobody, np.array([op], np.int8), np.array([time], np.float64))
+        return cls(u=nobody, v=nobody, op=np.array([op], np.int8), ts=np.array([time], np.float64))
 
     @classmethod
     def empty(cls) -> "EventBatch":
         """A batch without events."""
-        return cls(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0, np.int8))
+        return cls(u=np.empty(0, np.int64), v=np.empty(0, np.int64), op=np.empty(0, np.int8))
+
+    def columns(self) -> dict[str, Any]:
+        """Those that are there, by name."""
+        return {name: column for name in _NAMES if (column := getattr(self, name)) is not None}
+
+    def map_columns(self, change: Callable[[Any], Any]) -> "EventBatch":
+        """The batch with the same `change` made to each of its columns."""
+        return EventBatch(**{name: change(column) for name, column in self.columns().items()})
 
     def slice(self, start: int, stop: int) -> "EventBatch":
         """The events from `start` up to `stop`."""
-        rows = slice(start, stop)
-        ts = None if self.ts is None else self.ts[rows]
-        key = None if self.key is None else self.key[rows]
-        return EventBatch(self.u[rows], self.v[rows], self.op[rows], ts, key)
+        return self.map_columns(itemgetter(slice(start, stop)))
 
     def take(self, rows: NDArray[np.intp]) -> "EventBatch":
         """The events at `rows`, in that order."""
-        ts = None if self.ts is None else self.ts[rows]
-        key = None if self.key is None else _take(self.key, rows)
-        return EventBatch(_take(self.u, rows), _take(self.v, rows), self.op[rows], ts, key)
+        return self.map_columns(partial(_take, rows=rows))
 
     def narrowed(self) -> "EventBatch":
         """The same events. Most integer ids fit in half the bytes."""
-        return EventBatch(_narrow(self.u), _narrow(self.v), self.op, self.ts, self.key)
+        return replace(self, u=_narrow(self.u), v=_narrow(self.v))
 
     @classmethod
     def concat(cls, batches: Sequence["EventBatch"]) -> "EventBatch":
@@ -93,14 +102,17 @@ class EventBatch:
         batches = [batch for batch in batches if len(batch)]
         if len(batches) < 2:
             return batches[0] if batches else cls.empty()
-        ts = key = None
-        if any(batch.ts is not None for batch in batches):
-            ts = np.concatenate([np.full(len(b), np.nan) if b.ts is None else b.ts for b in batches])
-        if any(batch.key is not None for batch in batches):
-            key = _concat_ids([[None] * len(b) if b.key is None else b.key for b in batches])
-        u = _concat_ids([batch.u for batch in batches])
-        v = _concat_ids([batch.v for batch in batches])
-        return cls(u, v, np.concatenate([batch.op for batch in batches]), ts, key)
+        names = {name for batch in batches for name in batch.columns()}
+        return cls(**{name: _concat([batch._filled(name) for batch in batches]) for name in names})
+
+    def _filled(self, name: str) -> Any:
+        if (column := getattr(self, name)) is not None:
+            return column
+        return [None] * len(self) if _ABSENT[name] is None else np.full(len(self), _ABSENT[name])
+
+
+_NAMES = tuple(column.name for column in fields(EventBatch))
+_ABSENT = {column.name: column.metadata["absent"] for column in fields(EventBatch) if column.default is None}
 
 
 def id_list(column: IdColumn) -> list[Any]:
@@ -125,7 +137,7 @@ def _take(column: Any, rows: NDArray[np.intp]) -> Any:
     return column.take(rows)
 
 
-def _concat_ids(columns: list[Any]) -> Any:
+def _concat(columns: list[Any]) -> Any:
     if all(isinstance(column, np.ndarray) for column in columns):
         return np.concatenate(columns)
     if any(map(is_arrow, columns)):

@@ -219,9 +219,9 @@ def batch_of(rows: Sequence[Row]) -> EventBatch:
     u, v, op, ts, key = zip(*rows, strict=True)
     times = np.array(ts, np.float64)
     return EventBatch(
-        id_column(u),
-        id_column(v),
-        np.array(op, np.int8),
-        None if np.isnan(times).all() else times,
-        None if key.count(None) == len(key) else list(key),
+        u=id_column(u),
+        v=id_column(v),
+        op=np.array(op, np.int8),
+        ts=None if np.isnan(times).all() else times,
+        key=None if key.count(None) == len(key) else list(key),
     )

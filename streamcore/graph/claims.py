@@ -140,7 +140,7 @@ def loaded_edges(table: str, columns: Columns, labels: Labels) -> Labelled:
     """The inserts for what `stored_edges` gave, with the table's ids if it has any."""
     u, v, ids = columns[f"{table}.u"], columns[f"{table}.v"], columns.get(f"{table}.id")
     op = np.full(len(u), INSERT if ids is None else EXTEND, np.int8)
-    return labelled(EventBatch(u, v, op, key=ids), labels)
+    return labelled(EventBatch(u=u, v=v, op=op, key=ids), labels)
 
 
 def _packed_ids(keys: Any) -> Texts:

@@ -58,7 +58,7 @@ class EventGraph:
             trial = EventGraph(self.engine.algorithm, window=self.window)
             ends = list("abcd") if ids else [1, 2, 3, 4]  # enough that the tables grow
             keys = list("wxyz") if ids else None
-            trial.apply(EventBatch(ends, ends[::-1], np.ones(4, np.int8), np.zeros(4), keys))
+            trial.apply(EventBatch(u=ends, v=ends[::-1], op=np.ones(4, np.int8), ts=np.zeros(4), key=keys))
             trial.capture()()
 
     @property

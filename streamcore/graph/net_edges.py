@@ -138,8 +138,8 @@ def _replay_edge_ids(ids: pa.Array, graph: SimpleGraph, batches: Iterable[EventB
     table = EdgeIds(labels)
     vertices = ids.to_numpy() if pa.types.is_integer(ids.type) else ids
     u, v = (vertices.take(ends[1:] - 1) for ends in (graph.u, graph.v))
-    for batch in chain([EventBatch(u, v, np.full(len(u), INSERT, np.int8))], batches):
+    for batch in chain([EventBatch(u=u, v=v, op=np.full(len(u), INSERT, np.int8))], batches):
         table.record(batch)
     left = table.settle()
     u, v = (ends.tolist() if ends.integers is None else ends.labels for ends in (left.u, left.v))
-    return EventBatch(u, v, left.op)
+    return EventBatch(u=u, v=v, op=left.op)

@@ -19,7 +19,7 @@ def event_batch(u: Any, v: Any, op: Any, ts: Any, id: Any) -> EventBatch:
     u, v = _column(u, "u"), _column(v, "v")
     times = None if ts is None else _times(ts, len(u))
     keys = None if id is None else _edge_ids(id)
-    batch = EventBatch(u, v, _ops(op, len(u)), times, keys)
+    batch = EventBatch(u=u, v=v, op=_ops(op, len(u)), ts=times, key=keys)
     for name, column in (("v", v), ("op", batch.op), ("ts", times), ("id", keys)):
         if column is not None and len(column) != len(u):
             raise InputError(f"u has {len(u)} entries but {name} has {len(column)}")

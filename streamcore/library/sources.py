@@ -200,7 +200,7 @@ def _neighbour_rows(neighbours: Mapping[Any, Any]) -> list[Any]:
 
 def _chunk(columns: Columns, reading: Reading) -> Chunk:
     count = len(columns.u)
-    events = EventBatch(_ids(columns.u), _ids(columns.v), np.full(count, INSERT, np.int8))
+    events = EventBatch(u=_ids(columns.u), v=_ids(columns.v), op=np.full(count, INSERT, np.int8))
     chunk = Chunk(events, np.arange(1, count + 1), [], unit="edge", symmetric=columns.symmetric)
     if not (reading.attributes.any and count):
         return chunk

@@ -88,7 +88,7 @@ def _uncertain_chunks(rows: Iterable[Any]) -> Iterator[Chunk]:
 
 
 def _chunk(u: Any, v: Any, before: int, weight: Any = None) -> Chunk:
-    events = EventBatch(u, v, np.full(len(u), INSERT, np.int8))
+    events = EventBatch(u=u, v=v, op=np.full(len(u), INSERT, np.int8))
     return Chunk(events, np.arange(len(u)) + before + 1, [], weight=weight, unit="row")
 
 

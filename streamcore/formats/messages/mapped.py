@@ -202,7 +202,7 @@ class _Columns:
             keys = keys.cast(pa.string()).take(rows)
             op[1:][(rows[1:] == rows[:-1]) & (op[1:] == INSERT) & present(keys)[1:]] = EXTEND
         times = None if times is None or np.isnan(times).all() else times[rows]
-        events = EventBatch(_joined(firsts, order), _joined(seconds, order), op, times, keys)
+        events = EventBatch(u=_joined(firsts, order), v=_joined(seconds, order), op=op, ts=times, key=keys)
         return Decoded(events, rows, filtered=np.flatnonzero(~self._mask(rows) & ~self._odd))
 
 

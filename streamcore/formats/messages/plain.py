@@ -183,7 +183,7 @@ class PlainEvents:
             named = keys is not None and None not in compress(keys, gaps.tolist())
             if not named or (gaps != others).any() or (op[gaps] != DELETE).any():
                 raise InputError("an event without its ends")
-        return EventBatch(u, v, op, self._times(shape.column("ts", events)), keys)
+        return EventBatch(u=u, v=v, op=op, ts=self._times(shape.column("ts", events)), key=keys)
 
     def _ids(self, ids: list[Any]) -> tuple[IdColumn, bool]:
         """The column, and whether it has a None. The structs have checked the length of text already."""

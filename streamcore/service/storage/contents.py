@@ -62,7 +62,9 @@ def encode_entry(entry: Entry) -> Iterator[Any]:
 
 def decode_entry(data: Any, place: str) -> Entry:
     about, columns = record.decode(data, place)
-    batch = EventBatch(columns["u"], columns["v"], columns["op"], columns.get("time"), columns.get("id"))
+    batch = EventBatch(
+        u=columns["u"], v=columns["v"], op=columns["op"], ts=columns.get("time"), key=columns.get("id")
+    )
     if "clock" not in about and batch.ts is not None:
         batch = _with_ticks(batch)
     return Entry(about["version"], flagged_kinds(about), batch, about.get("before"), about.get("committed"))

@@ -10,7 +10,6 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from streamcore.errors import InputError
-from streamcore.events import EventBatch
 from streamcore.formats.files.base.columnar import Checker, find_name
 from streamcore.formats.files.base.reading import Chunk, Reading
 from streamcore.formats.times import NUMBER
@@ -86,7 +85,7 @@ def attributed(chunk: Chunk, cells: Mapping[str, pa.Array], reading: Reading, tr
         chunk = replace(chunk, layer=checker.ids(cells["layer"], "layer", deletes))
     if "time" in cells:
         events, times = chunk.events, checker.times(cells["time"])
-        chunk = replace(chunk, events=EventBatch(events.u, events.v, events.op, times, events.key))
+        chunk = replace(chunk, events=replace(events, ts=times))
         _require(np.isnan(times) & ~deletes, "the time is missing", checker)
     if checker.reasons:
         row, reason = min(checker.reasons.items())

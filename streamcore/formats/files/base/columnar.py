@@ -1,6 +1,7 @@
 """Arrow columns, of a text table or of Parquet, as checked events."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -68,7 +69,7 @@ def chunk_of(
         no_ends = (op == DELETE) & np.array([key is not None for key in keys], np.bool_)
     u, v = checker.ids(columns["u"], "u", no_ends), checker.ids(columns["v"], "v", no_ends)
     times = checker.times(columns["ts"]) if "ts" in columns else None
-    events = EventBatch(u, v, op, times, keys)
+    events = EventBatch(u=u, v=v, op=op, ts=times, key=keys)
     if not checker.reasons:
         return Chunk(events, positions, [], unit=unit)
     bad = [
@@ -77,7 +78,7 @@ def chunk_of(
     good = np.delete(np.arange(count), list(checker.reasons))
     events = events.take(good)
     u, v = id_column(id_list(events.u)), id_column(id_list(events.v))
-    return Chunk(EventBatch(u, v, events.op, events.ts, events.key), positions[good], bad, unit=unit)
+    return Chunk(replace(events, u=u, v=v), positions[good], bad, unit=unit)
 
 
 class Checker:

@@ -165,5 +165,5 @@ def _within_matrix(chunk: Chunk, rows: int, columns: int, prefixed: bool) -> Chu
     if prefixed:
         u, v = sided(u, "L"), sided(v, "R")
     times = None if bad else chunk.events.ts
-    events = EventBatch(u, v, chunk.events.op[inside], times)
+    events = EventBatch(u=u, v=v, op=chunk.events.op[inside], ts=times)
     return replace(chunk, events=events, positions=chunk.positions[inside], bad=sorted(bad))

@@ -87,7 +87,7 @@ class Edges:
                 except InputError as error:
                     bad.append(bad_line(self.line, str(error), tuple(getattr(error, "choices", ()))))
             events = EventBatch(
-                id_column(self._u), id_column(self._v), np.full(len(self._u), INSERT, np.int8)
+                u=id_column(self._u), v=id_column(self._v), op=np.full(len(self._u), INSERT, np.int8)
             )
             chunk = Chunk(events, np.array(self._lines, np.int64), sorted(bad))
             yield self._with_values(chunk, slice(0, len(self._u))) if self._u else chunk
