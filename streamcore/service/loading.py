@@ -11,7 +11,7 @@ from streamcore.config import Config
 from streamcore.errors import InputError
 from streamcore.events import EventBatch
 from streamcore.kinds import kind_named
-from streamcore.machine.disposal import hand_over, trim_heap
+from streamcore.machine.disposal import trim_heap
 from streamcore.service.findings.alerts.alerter import Alerter
 from streamcore.service.findings.alerts.receivers import Receiver
 from streamcore.service.findings.database import RingDatabase
@@ -129,7 +129,6 @@ def load_initial_graph(path: str, config: Config, intake: Intake) -> None:
     times = config.window.length is not None
     edges = read_edges(path, config.file, messages=config.messages, limits=config.limits, times=times)
     batch = EventBatch.concat([part.narrowed() for part in edges])
-    hand_over(batch.u, batch.v)
     pyarrow.default_memory_pool().release_unused()
     trim_heap()
     for line in edges.report.lines():
