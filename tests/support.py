@@ -22,7 +22,7 @@ REAL_GRAPHS = [
 
 
 def unavailable(reason):
-    """Skip for want of a service or a tool. CI installs them all, so there it is a failure."""
+    """Skip for want of a service, a tool or the real graphs. CI has them all, so there it is a failure."""
     if os.environ.get("CI"):
         pytest.fail(reason)
     pytest.skip(reason)
@@ -30,7 +30,7 @@ def unavailable(reason):
 
 def data_file(name):
     if not (DATA / name).exists():
-        pytest.skip(f"{name} not found: set STREAMCORE_DATA to the folder of real graphs")
+        unavailable(f"{name} not found: set STREAMCORE_DATA to the folder of real graphs")
     return DATA / name
 
 
