@@ -39,6 +39,12 @@ class Figure:
         return not (too_low or too_high)
 
 
+def number(value: float) -> str:
+    """Three significant digits, without an exponent."""
+    rounded = float(f"{value:.3g}")
+    return f"{rounded:,.0f}" if abs(rounded) >= 100 else f"{rounded:.10f}".rstrip("0").rstrip(".")
+
+
 def data_file(name: str) -> Path:
     if not (DATA / name).exists():
         raise MissingInput(f"{name} not found: set STREAMCORE_DATA to the folder of real graphs")

@@ -1,8 +1,12 @@
 """Four rings are planted on random vertices of a real graph, with each of five seeds: a clique of 10, 20 vertices with
 60% of their edges, two sides of 12 with 80%, and 30 on 8 with 90%. Each member also gets five edges to vertices chosen
 in proportion to their degree. A ring is found if one of a method's top ten groups overlaps it by 0.7 (intersection
-over union). Fraudar's peel runs on the adjacency matrix, and each block's edges are removed before the next is sought.
-Leiden's communities (igraph, by modularity) are ranked by the rings' score.
+over union). The Fraudar figure comes from our own port of its peel (Hooi et al., KDD 2016), not from its authors' code.
+It runs on the adjacency matrix, and each block's edges are removed before the next is sought. Leiden's communities
+(igraph, by modularity) are ranked by the rings' score.
+
+The first three graphs are answers on a forum, private messages and file sharing. The other four are co-authors,
+friends (two graphs) and follows, which have many dense groups of their own.
 """
 
 import heapq
@@ -20,6 +24,10 @@ GRAPHS = {
     "sx-mathoverflow": "streams/sx-mathoverflow.txt.gz",
     "CollegeMsg": "streams/CollegeMsg.txt.gz",
     "p2p-Gnutella08": "graphs/p2p-Gnutella08.txt",
+    "CA-HepTh": "graphs/CA-HepTh.txt",
+    "facebook_combined": "graphs/facebook_combined.txt",
+    "MIT8": "graphs/MIT8.txt.gz",
+    "ego-twitter": "graphs/ego-twitter.txt.gz",
 }
 _SEEDS, _CAMOUFLAGE, _TOP = 5, 5, 10
 
@@ -38,7 +46,7 @@ def run() -> list[Figure]:
                 sum(any(overlap(ring, group) >= 0.7 for group in groups) for ring in planted)
                 for groups in (ours, _fraudar(edges), _leiden(edges))
             ]
-        detail = f"Fraudar's peel finds {found[1]}, and Leiden {found[2]}"
+        detail = f"our port of Fraudar finds {found[1]}, and Leiden {found[2]}"
         figures.append(Figure(name, int(found[0]), f"of {total} rings", at_least=total, detail=detail))
     return figures
 

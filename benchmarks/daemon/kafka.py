@@ -172,13 +172,15 @@ def _sleep_until(moment: float) -> None:
 def produce_request(topic: bytes, events: EventBatch) -> bytes:
     """An unacknowledged Produce request (version 3) as it goes over the wire, with one event per message."""
     batches = [MemoryRecordsBuilder(2, 0, 1 << 20) for _ in range(PARTITIONS)]
-    lanes = np.add(events.u, events.v) % PARTITIONS
-    for lane, (key, value) in zip(lanes.tolist(), keyed_events(events), strict=True):
-        batches[lane].append(None, key, value)
+    partitions = np.add(events.u, events.v) % PARTITIONS
+    for partition, (key, value) in zip(partitions.tolist(), keyed_events(events), strict=True):
+        batches[partition].append(None, key, value)
     parts = []
-    for lane in np.unique(lanes).tolist():
-        batches[lane].close()
-        parts.append(struct.pack(">ii", lane, batches[lane].size_in_bytes()) + batches[lane].buffer())
+    for partition in np.unique(partitions).tolist():
+        batches[partition].close()
+        parts.append(
+            struct.pack(">ii", partition, batches[partition].size_in_bytes()) + batches[partition].buffer()
+        )
     header = struct.pack(">hhih", 0, 3, 0, -1)  # API, version, correlation id, no client id
     body = struct.pack(">hhiih", -1, 0, 30_000, 1, len(topic))  # no transaction, acks, timeout, one topic
     request = header + body + topic + struct.pack(">i", len(parts)) + b"".join(parts)

@@ -18,11 +18,11 @@ from benchmarks.harness import (
     coreness_seconds,
     integer_rows,
     median_seconds,
+    number,
     power_law_graph,
     real_graph,
     simple_edges,
 )
-from benchmarks.report import number
 from streamcore import StreamGraph
 
 TITLE = "Workloads, algorithms and batch sizes"
