@@ -1,42 +1,26 @@
 """A table with a row of numbers for each vertex, for models to learn from."""
 
-from typing import Any, NamedTuple, Self
-
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from streamcore.analysis.rankings import rank_gaps
 from streamcore.findings.tracker import Ranking
-from streamcore.graph.engine import Engine
-from streamcore.kernels.runtime.jit import Int32s
+from streamcore.graph.view import GraphView, Needs
+from streamcore.machine import costs
 from streamcore.machine.runs import PLAIN_RUN, Run
 from streamcore.text.vertices import spell
 from streamcore.topology.id_columns import sorted_ids
-from streamcore.topology.labels import Vertices
+
+NEEDS = Needs("the feature table", costs.FEATURES, vertices=True)
 
 
-class FeatureInputs(NamedTuple):
-    """A copy of what the table is made from. The arrays have a row for each of `vertices`."""
-
-    vertices: Vertices
-    cores: Int32s
-    degrees: Int32s
-    communities: Any
-    """The id, vertex count and edge count of the vertex's innermost core community."""
-
-    @classmethod
-    def of(cls, engine: Engine) -> Self:
-        """Call this under the engine's lock."""
-        return cls(*engine.degree_table(), engine.community_table())
-
-
-def feature_table(inputs: FeatureInputs, ranking: Ranking, run: Run = PLAIN_RUN) -> pa.Table:
+def feature_table(view: GraphView, ranking: Ranking, run: Run = PLAIN_RUN) -> pa.Table:
     """The rows in the order of their ids, which are text unless all are 64-bit integers."""
-    ids, order = sorted_ids(inputs.vertices, run)
+    ids, order = sorted_ids(view.vertices.vertices, run)
     run.progress("making the table", 0, 0)
-    cores, degrees = inputs.cores[order], inputs.degrees[order]
-    community, size, edges = inputs.communities[order].T
+    cores, degrees = view.vertices.cores[order], view.vertices.degrees[order]
+    community, size, edges = view.communities[order].T
     rings = [ring for ring in ranking for _ in ring.members]
     members = pa.array([spell(member) for ring in ranking for member in ring.members], pa.large_string())
     membership = pc.index_in(ids.cast(members.type), members)

@@ -1,4 +1,4 @@
-"""A live graph, a community or some rings as a `Network`. Call these under the engine's lock."""
+"""A live graph, a community or some rings as a `Network`."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -11,25 +11,39 @@ from streamcore.errors import InputError
 from streamcore.formats.networks import Network
 from streamcore.graph.changes import sorted_pairs
 from streamcore.graph.engine import Engine
+from streamcore.graph.event_graph import EventGraph
+from streamcore.graph.view import GraphView, Needs
+from streamcore.machine import costs
+from streamcore.machine.runs import PLAIN_RUN, Run
 from streamcore.text.vertices import Vertex
 
 
-def group_network(engine: Engine, group: Ring | Community | None) -> Network:
+def group_network(graph: EventGraph, group: Ring | Community | None) -> Network:
     """Of a ring, of a community, or for None of everything, with truss numbers if they are kept live."""
     if group is None:
-        return whole_network(engine, "truss" in engine.kinds)
+        kind = "truss" if "truss" in graph.engine.kinds else "core"
+        return whole_network(GraphView(graph, network_needs(kind)), PLAIN_RUN, kind)
     if isinstance(group, Ring):
-        return ring_network(engine, [group])
+        return ring_network(graph.engine, [group])
     if isinstance(group, Community):
-        return community_network(engine, group.kind, group.id)
+        return community_network(graph.engine, group.kind, group.id)
     raise InputError(f"expected a ring from rings(), or a community from hierarchy(), not {group!r:.80}")
 
 
-def whole_network(engine: Engine, truss: bool) -> Network:
-    """Vertices have their `core` number and, with `truss`, edges theirs. Trusses must then be live."""
-    vertices, cores = engine.core_table()
-    _, ends, *numbers = engine.table("truss") if truss else engine.edge_table()
-    return Network(vertices, ends, {"core": cores}, {"truss": numbers[0]} if truss else {})
+def network_needs(kind: str) -> Needs:
+    """What `whole_network` reads for a live kind."""
+    if kind == "core":
+        return Needs("the export", costs.CORE_NETWORK, vertices=True, edges=True)
+    return Needs("the export", costs.CELL_NETWORK, vertices=True, cells=kind)
+
+
+def whole_network(view: GraphView, run: Run, kind: str) -> Network:
+    """The graph with its `core` numbers and, for a kind whose cells are edges, with theirs."""
+    vertices, cores, _ = view.vertices
+    if kind == "core":
+        return Network(vertices, view.edges(run).ends, {"core": cores}, {})
+    _, ends, numbers = view.cells()
+    return Network(vertices, ends, {"core": cores}, {kind: numbers})
 
 
 def community_network(engine: Engine, kind: str, id: int) -> Network:

@@ -4,22 +4,21 @@ The first two are Core-A and Core-S of Shin, Eliassi-Rad and Faloutsos (ICDM 201
 calls that release the interpreter lock, so that ingest goes on beside them.
 """
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamcore.answers.community import Community
 from streamcore.errors import InputError
-from streamcore.machine.memory import Allowance
+from streamcore.graph.refresher import Job, Refresher
+from streamcore.graph.tables import VertexTable
+from streamcore.graph.view import GraphView, Needs
+from streamcore.machine import costs
+from streamcore.machine.runs import PLAIN_RUN, Run
 from streamcore.text.vertices import Vertex
 
 if TYPE_CHECKING:
-    from streamcore.communities.index import CommunityTable
-    from streamcore.graph.engine import Engine
-    from streamcore.graph.refresher import Refresher
-    from streamcore.machine.runs import Run
     from streamcore.topology.labels import Vertices
 
 Floats = NDArray[np.float64]
@@ -49,24 +48,27 @@ class Spreader(NamedTuple):
     core: int
 
 
-def anomalies(refresher: "Refresher", version: int, limit: int) -> tuple[int, list[Anomaly]]:
+def anomalies(refresher: Refresher, version: int, limit: int) -> tuple[int, list[Anomaly]]:
     """The vertices whose log rank by degree is furthest from their log rank by core number."""
-    version, (vertices, cores, degrees, gaps) = refresher.get(version, _prepare_anomalies, name="anomalies")
+    job = Job("anomalies", Needs("finding anomalies", costs.ANOMALIES, vertices=True), _anomalies)
+    version, ((vertices, cores, degrees), gaps) = refresher.get(version, job)
     return version, [
         Anomaly(vertex, score, int(cores[row]), int(degrees[row]), "star" if gaps[row] > 0 else "lockstep")
         for vertex, score, row in _best(vertices, np.abs(gaps), min(limit, int(np.count_nonzero(gaps))))
     ]
 
 
-def spreaders(refresher: "Refresher", version: int, limit: int) -> tuple[int, list[Spreader]]:
+def spreaders(refresher: Refresher, version: int, limit: int) -> tuple[int, list[Spreader]]:
     """The vertices of the innermost core, by eigenvector centrality inside it."""
-    version, (vertices, scores, core) = refresher.get(version, _prepare_spreaders, name="spreaders")
+    needs = Needs("finding spreaders", costs.SPREADERS, edges=True, innermost=True)
+    version, (vertices, scores, core) = refresher.get(version, Job("spreaders", needs, _spreaders))
     return version, [Spreader(vertex, score, core) for vertex, score, _ in _best(vertices, scores, limit)]
 
 
-def densest(refresher: "Refresher", version: int) -> tuple[int, Community | None]:
+def densest(refresher: Refresher, version: int) -> tuple[int, Community | None]:
     """The core community with the most edges per vertex, or None in an empty graph."""
-    return refresher.get(version, _prepare_densest, name="densest")
+    needs = Needs("finding the densest community", costs.DENSEST, hierarchy=True)
+    return refresher.get(version, Job("densest", needs, _densest))
 
 
 def rank_gaps(cores: Integers, degrees: Integers) -> Floats:
@@ -82,7 +84,7 @@ def _ranks(values: Integers) -> Floats:
     return (higher + (counts + 1) / 2)[np.searchsorted(distinct, values)]
 
 
-def eigenvector_centrality(u: Integers, v: Integers, run: "Run | None" = None) -> Floats:
+def eigenvector_centrality(u: Integers, v: Integers, run: Run = PLAIN_RUN) -> Floats:
     """The adjacency matrix's leading eigenvector, of length 1. Every vertex from 0 up must have an edge.
 
     This is the limit of power iteration from equal scores, reached sooner: each step takes the best vector in
@@ -100,8 +102,7 @@ def eigenvector_centrality(u: Integers, v: Integers, run: "Run | None" = None) -
     sums = sum_over_neighbours(scores)
     last_step: list[Floats] = []
     for iteration in range(MAX_ITERATIONS):
-        if run:
-            run.progress("iterating", iteration, MAX_ITERATIONS)
+        run.progress("iterating", iteration, MAX_ITERATIONS)
         eigenvalue = scores @ sums
         residual = sums - eigenvalue * scores
         if np.linalg.norm(residual) <= TOLERANCE * eigenvalue:
@@ -113,38 +114,23 @@ def eigenvector_centrality(u: Integers, v: Integers, run: "Run | None" = None) -
     return np.abs(scores)
 
 
-def _prepare_anomalies(engine: "Engine") -> Callable[[Any], tuple["Vertices", Integers, Integers, Floats]]:
-    engine.require_memory("finding anomalies", per_vertex=112)
-    vertices, cores, degrees = engine.degree_table()
-    return lambda run: (vertices, cores, degrees, rank_gaps(cores, degrees))
+def _anomalies(view: GraphView, run: Run) -> tuple[VertexTable, Floats]:
+    return view.vertices, rank_gaps(view.vertices.cores, view.vertices.degrees)
 
 
-def _prepare_spreaders(engine: "Engine") -> Callable[[Any], tuple["Vertices", Floats, int]]:
-    core = engine.max_core
-    parts = engine.index("core").hierarchy(max(core, 1)).rows
-    vertex_count, edge_count = parts[:, 3:].sum(axis=0).tolist()
-    needed = 24 * engine.vertex_count + 240 * vertex_count + 64 * edge_count
-    Allowance().require(needed, "finding spreaders", f"the {edge_count:,} edges of the innermost core")
-    read_edges = engine.capture_edges(max(core, 1))
-
-    def compute(run: "Run") -> tuple["Vertices", Floats, int]:
-        vertices, edges = read_edges(run)
-        scores = eigenvector_centrality(edges[:, 0], edges[:, 1], run) if core else np.empty(0)
-        return vertices, scores.round(8), core  # so that vertices in symmetric places tie, and rank by id
-
-    return compute
+def _spreaders(view: GraphView, run: Run) -> tuple["Vertices", Floats, int]:
+    vertices, ends = view.edges(run)
+    scores = eigenvector_centrality(ends[:, 0], ends[:, 1], run) if view.max_core else np.empty(0)
+    return (
+        vertices,
+        scores.round(8),
+        view.max_core,
+    )  # so that vertices in symmetric places tie, and rank by id
 
 
-def _prepare_densest(engine: "Engine") -> Callable[[Any], Community | None]:
-    index = engine.index("core")
-    Allowance().require(256 * index.forest.node_end, "finding the densest community", "the hierarchy")
-    hierarchy = index.hierarchy()
-    return lambda run: _densest(hierarchy)
-
-
-def _densest(hierarchy: "CommunityTable") -> Community | None:
-    ids, k, _, vertices, edges = hierarchy.rows.T
-    return hierarchy[int(np.lexsort((-ids, k, edges / vertices))[-1])] if len(ids) else None
+def _densest(view: GraphView, run: Run) -> Community | None:
+    ids, k, _, vertices, edges = view.hierarchy.rows.T
+    return view.hierarchy[int(np.lexsort((-ids, k, edges / vertices))[-1])] if len(ids) else None
 
 
 def _best(vertices: "Vertices", scores: Floats, limit: int) -> list[tuple[Vertex, float, int]]:

@@ -6,16 +6,17 @@ is trimmed and grown in the whole graph while its score rises. All the work is b
 """
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from streamcore.findings.tracker import Group
+from streamcore.graph.tables import EdgeTable
 from streamcore.kernels.rings.cycles import close_edges, count_paths
 from streamcore.kernels.rings.graph import LEAST_LINKS, LEAST_MEMBERS, Lists, sorted_lists, unlikely_edges
 from streamcore.kernels.rings.search import Search, grow_rings, new_search
 from streamcore.kernels.rings.seeds import Seeds, core_seeds
 from streamcore.machine.runs import PLAIN_RUN, Run
-from streamcore.text.vertices import Vertex
 from streamcore.topology.labels import Vertices
 
 MOST_RINGS = 1000
@@ -33,26 +34,12 @@ _ENTRIES_PER_EDGE = 40  # the budget for trimming and growing
 _LEAST_BUDGETED_EDGES = 100_000  # a smaller graph is quick anyway, and gets this one's budgets
 
 
-class Group(NamedTuple):
-    """A ring as found in one version, before it has an id. The fields are those of `Ring`."""
-
-    score: float
-    k: int
-    members: tuple[Vertex, ...]
-    edge_count: int
-    expected_edges: float
-
-
-def find_groups(vertices: Vertices, edges: Any) -> list[Group]:
-    """The best rings, best first. `edges` has each edge once, as a row of two positions in `vertices`.
+def find_groups(table: EdgeTable, run: Run = PLAIN_RUN) -> tuple[list[Group], NDArray[np.intp]]:
+    """The best rings, best first, and positions in the table's vertices, among which are all their members.
 
     No two share a vertex, and the answer does not depend on the order of the vertices or of the edges.
     """
-    return find_groups_and_members(vertices, edges)[0]
-
-
-def find_groups_and_members(vertices: Vertices, edges: Any, run: Run = PLAIN_RUN) -> tuple[list[Group], Any]:
-    """Also gives positions in `vertices`, among which are those of all the groups' members."""
+    vertices, edges = table
     if len(vertices) < LEAST_MEMBERS:
         return [], np.empty(0, np.intp)
     graph, positions = sorted_lists(vertices.labels, edges)
@@ -70,7 +57,8 @@ def find_groups_and_members(vertices: Vertices, edges: Any, run: Run = PLAIN_RUN
 
 def warm_up() -> None:
     """Compile the kernels, or load them from the cache."""
-    find_groups(Vertices(np.arange(LEAST_MEMBERS)), np.column_stack(np.triu_indices(LEAST_MEMBERS, 1)))
+    ends = np.column_stack(np.triu_indices(LEAST_MEMBERS, 1)).astype(np.int32)
+    find_groups(EdgeTable(Vertices(np.arange(LEAST_MEMBERS)), ends))
 
 
 def _subgraphs(graph: Lists, path_budget: int) -> Iterator[Lists]:

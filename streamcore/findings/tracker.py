@@ -3,13 +3,28 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice
-from typing import Any, Self
+from types import MappingProxyType
+from typing import Any, NamedTuple, Self
 
+import numpy as np
+from numpy.typing import NDArray
 from sortedcontainers import SortedKeyList
 
 from streamcore.answers.ring import Ring, RingEvent
-from streamcore.findings.finder import Group
 from streamcore.text.vertices import Vertex, canonical
+
+RingEdges = Mapping[int, NDArray[np.integer]]
+"""By a ring's id, its edges as sorted rows of two positions among its members."""
+
+
+class Group(NamedTuple):
+    """A ring as found in one version, before it has an id. The fields are those of `Ring`."""
+
+    score: float
+    k: int
+    members: tuple[Vertex, ...]
+    edge_count: int
+    expected_edges: float
 
 
 class Ranking:
@@ -51,9 +66,8 @@ class Ranking:
 class RingTracker:
     """Gives ids to the groups of each refresh. An id is never used again once its ring has ended."""
 
-    def __init__(self) -> None:
-        self.ranking = Ranking()
-        self._last_id = 0
+    def __init__(self, rings: Iterable[Ring] = (), last_id: int = 0) -> None:
+        self.ranking, self.last_id = Ranking(rings), last_id
 
     def update(self, groups: Sequence[Group], time: float) -> list[RingEvent]:
         """Make `groups` the current rings, as of the graph's `time`. Ended rings come last among the events.
@@ -66,8 +80,8 @@ class RingTracker:
         for position, group in enumerate(groups):
             old = before.get(position)
             if old is None:
-                self._last_id += 1
-                ring = Ring(self._last_id, *group, time, time)
+                self.last_id += 1
+                ring = Ring(self.last_id, *group, time, time)
                 events.append(RingEvent("found", ring))
             elif (group.members, group.edge_count) == (old.members, old.edge_count):
                 ring = Ring(old.id, *group, min(old.first_seen, time), min(old.last_changed, time))
@@ -101,11 +115,26 @@ class RingTracker:
 
     def export(self) -> dict[str, Any]:
         """The whole state as JSON data."""
-        return {"last_id": self._last_id, "rings": [ring.to_json() for ring in self.ranking]}
+        return {"last_id": self.last_id, "rings": [ring.to_json() for ring in self.ranking]}
 
     @classmethod
     def restore(cls, data: Mapping[str, Any]) -> Self:
         """A tracker that goes on as the exported one would."""
-        tracker = cls()
-        tracker.ranking, tracker._last_id = Ranking(map(Ring.from_json, data["rings"])), data["last_id"]
-        return tracker
+        return cls(map(Ring.from_json, data["rings"]), data["last_id"])
+
+
+class Findings(NamedTuple):
+    """What was found in one version. It never changes, so any thread may read it."""
+
+    version: int = -1
+    time: float | None = None
+    """The graph's. None before its first event."""
+    tracker: RingTracker = RingTracker()
+    events: Sequence[RingEvent] = ()
+    """What happened since the refresh before."""
+    edges: RingEdges = MappingProxyType({})
+
+    @property
+    def ranking(self) -> Ranking:
+        """The rings."""
+        return self.tracker.ranking

@@ -12,7 +12,9 @@ _PIECE = 1 << 18  # adjacency entries; a batch waits for one piece at most
 
 
 class EdgeCopy:
-    """Each vertex's list is read once: in its turn, or early if a batch is about to change it.
+    """Copies the edges piece by piece, without holding up batches.
+
+    Each vertex's list is read once: in its turn, or early if a batch is about to change it.
 
     This relies on a batch writing only to the lists of its events' ends. When the lists move to a new pool, the
     old one stays as it was.

@@ -8,6 +8,7 @@ from threading import Lock
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamcore.answers.community import KINDS
 from streamcore.communities.index import CommunityIndex
@@ -17,6 +18,7 @@ from streamcore.events import DELETE, INSERT, IdColumn
 from streamcore.graph import snapshot
 from streamcore.graph.changes import Changes
 from streamcore.graph.edge_copy import EdgeCopy
+from streamcore.graph.tables import CellTable, EdgeTable, VertexTable
 from streamcore.kernels.hierarchy.lineage import conclude
 from streamcore.kernels.runtime.ahead import compile_ahead
 from streamcore.kernels.runtime.jit import Int8s, Int32s, Int64s, Slots
@@ -26,7 +28,6 @@ from streamcore.kinds.upkeep.contract import Delta, Upkeep
 from streamcore.kinds.upkeep.cores import ALGORITHMS, Cores
 from streamcore.machine.disposal import trim_heap
 from streamcore.machine.locks import ChangeLock
-from streamcore.machine.memory import Allowance
 from streamcore.machine.runs import PLAIN_RUN, Run
 from streamcore.text.vertices import Vertex
 from streamcore.topology.id_columns import best_rows
@@ -42,7 +43,10 @@ _PIECE = 1 << 17  # events
 
 
 class Engine:
-    """Only `read_cores` and `last_version` are thread-safe."""
+    """Applies batches of plain inserts and deletes, and keeps the numbers and the hierarchy of each live kind exact.
+
+    Short queries read it directly, and jobs read a `GraphView`. Only `read_cores` and `last_version` are thread-safe.
+    """
 
     def __init__(self, algorithm: str = "order", kinds: Sequence[str] = ("core",)) -> None:
         """`kinds` are kept live, and begin with cores."""
@@ -75,12 +79,13 @@ class Engine:
     def restore(
         cls, columns: snapshot.Columns, algorithm: str = "order", kinds: Sequence[str] = ("core",)
     ) -> "Engine":
+        """The engine whose `export` gave these columns."""
         engine = cls(algorithm, kinds)
         engine._read(columns)
         return engine
 
     def export(self) -> snapshot.Columns:
-        """Only reads, so it may run beside queries."""
+        """The whole state, as a snapshot's columns. It only reads, so it may run beside queries."""
         return self.capture()()
 
     def capture(self, streamed: bool = False) -> Callable[[], snapshot.Columns]:
@@ -224,13 +229,15 @@ class Engine:
     def max_core(self) -> int:
         return self._cores.hierarchy.forest.top_level
 
-    def has_edges(self, u: IdColumn, v: IdColumn) -> Any:
+    def has_edges(self, u: IdColumn, v: IdColumn) -> NDArray[np.bool_]:
+        """Whether each pair is an edge."""
         positions = np.empty(len(u), np.int64)
         ends = np.column_stack([self._vertices.slots(u), self._vertices.slots(v)])
         find_edges(self._cores.graph, ends.ravel(), positions)
         return positions != 0
 
     def cores_of(self, vertices: Sequence[Vertex]) -> list[int]:
+        """Their core numbers. One without edges has 0."""
         if len(vertices) <= _FEW:
             return list(map(self._cores.published.item, map(self._vertices.slot, vertices)))
         return self._cores.published.take(self._vertices.slots(vertices)).tolist()
@@ -256,21 +263,18 @@ class Engine:
         return self._changing.reading()
 
     def edge_number(self, kind: str, u: Vertex, v: Vertex) -> int:
-        """For a kind whose cells are edges. An absent edge has 0."""
+        """An edge's number, in a kind whose cells are edges. An absent edge has 0."""
         if (live := self._live.get(kind)) is None:
             return self._static_index(kind).number_of((u, v)) if self.has_edges([u], [v])[0] else 0
         return live.published_number(self._vertices.slots((u, v)))
 
     def shells(self) -> dict[int, int]:
+        """How many vertices have each core number."""
         sizes = self._cores.hierarchy.forest.shell_sizes[: self.max_core + 1].tolist()
         return {k: size for k, size in enumerate(sizes) if size}
 
-    def top(self, limit: int) -> list[tuple[Vertex, int]]:
-        """The vertices with the highest core numbers, equals by id."""
-        return self.capture_top(limit)()
-
     def capture_top(self, limit: int) -> Callable[[], list[tuple[Vertex, int]]]:
-        """`top` in two steps. The second compares the ids, and needs no lock."""
+        """The vertices with the highest core numbers. The function returned ranks equals by id, and needs no lock."""
         sizes = self._cores.hierarchy.forest.shell_sizes[self.max_core : 0 : -1]
         least = max(self.max_core - int(np.searchsorted(np.cumsum(sizes), limit)), 1)
         slots = np.flatnonzero(self._cores.level[: self._vertices.end] >= least)
@@ -282,24 +286,19 @@ class Engine:
 
         return rank
 
-    def require_memory(self, work: str, per_vertex: int, per_edge: int = 0, id_copies: int = 0) -> None:
-        """Raise `TooLargeError` unless these bytes are free. `id_copies` counts copies of all text ids."""
-        vertices, edges = self.vertex_count, self.edge_count
-        needed = per_vertex * vertices + per_edge * edges + id_copies * self.labels.name_bytes
-        Allowance().require(needed, work, f"{vertices:,} vertices and {edges:,} edges")
-
     def core_table(self) -> tuple[Vertices, Int32s]:
+        """Vertices and their core numbers."""
         slots = self._cores.live_cells()
         return self._vertices.at(slots), self._cores.level[slots]
 
-    def degree_table(self) -> tuple[Vertices, Int32s, Int32s]:
+    def vertex_table(self) -> VertexTable:
         """Vertices, core numbers and degrees."""
         slots = self._cores.live_cells()
         degrees = self._cores.graph.blocks["degree"][slots].astype(np.int32)
-        return self._vertices.at(slots), self._cores.level[slots], degrees
+        return VertexTable(self._vertices.at(slots), self._cores.level[slots], degrees)
 
-    def community_table(self) -> Any:
-        """Beside `degree_table`: the id, vertex count and edge count of each vertex's innermost core community."""
+    def community_table(self) -> Int64s:
+        """Beside `vertex_table`: the id, vertex count and edge count of each vertex's innermost core community."""
         forest = self._cores.hierarchy.forest
         nodes = forest.nodes[: forest.node_end]
         rows = np.column_stack([nodes["id"], nodes["cells"], nodes["half_edges"] // 2])
@@ -312,17 +311,17 @@ class Engine:
         slots = graph.pool[block["start"] : block["start"] + block["degree"]]
         return self._vertices.at(slots), self._cores.level[slots]
 
-    def adjacency_table(self) -> tuple[Vertices, Any, Any]:
+    def adjacency_table(self) -> tuple[Vertices, Slots, tuple[Int64s, Int32s, Slots]]:
         """Vertices, their slots, and the live lists by slot as `peel_cores` takes them. Good until the next batch."""
         slots = self._cores.live_cells()
         return self._vertices.at(slots), slots, self._cores.graph.lists(self._vertices.end)
 
-    def edge_table(self) -> tuple[Vertices, Any]:
-        """Vertices, and each edge as a row of two positions among them."""
+    def edge_table(self) -> EdgeTable:
+        """All edges."""
         slots = self._cores.live_cells()
-        return self._vertices.at(slots), _positions(slots)[self._edges().reshape(-1, 2)]
+        return EdgeTable(self._vertices.at(slots), _positions(slots)[self._edges().reshape(-1, 2)])
 
-    def capture_edges(self, least_core: int = 1) -> Callable[[Run], tuple[Vertices, Any]]:
+    def capture_edges(self, least_core: int = 1) -> Callable[[Run], EdgeTable]:
         """`edge_table` of the vertices from a core number up, in two steps.
 
         The first reads no edge. The second may run once, on any thread beside later batches.
@@ -335,7 +334,7 @@ class Engine:
         vertices, unread = self._vertices.at(slots), [EdgeCopy(starts, degrees, pool)]
         self._edge_copies.append(weakref.ref(unread[0], self._edge_copies.remove))
 
-        def read(run: Run) -> tuple[Vertices, Any]:
+        def read(run: Run) -> EdgeTable:
             position, edges, count = _positions(slots), np.empty((most, 2), np.int32), 0
             for ends in unread.pop().pieces():  # popped, since batches look after a copy while it lives
                 pairs = ends.reshape(-1, 2)
@@ -344,26 +343,28 @@ class Engine:
                 edges[count : count + len(pairs)] = position.take(pairs)
                 count += len(pairs)
                 run.progress("copying edges", count, most)
-            return vertices, edges[:count]
+            return EdgeTable(vertices, edges[:count])
 
         return read
 
-    def table(self, kind: str) -> tuple[Vertices, Any, Int32s]:
-        """Vertices, each of the kind's cells as a row of positions among them, and its number."""
-        return self.capture_table(kind)() if kind in self._live else self._static_index(kind).table()
+    def table(self, kind: str) -> CellTable:
+        """All cells of a kind."""
+        return (
+            self.capture_table(kind)() if kind in self._live else CellTable(*self._static_index(kind).table())
+        )
 
-    def capture_table(self, kind: str) -> Callable[[], tuple[Vertices, Any, Int32s]]:
+    def capture_table(self, kind: str) -> Callable[[], CellTable]:
         """`table` of a live kind in two steps. The second needs no lock."""
         live, slots = self._live[kind], self._cores.live_cells()
         cells = live.live_cells()
         vertices, ends, numbers = self._vertices.at(slots), live.ends_of(cells), live.numbers(cells)
-        return lambda: (vertices, _positions(slots)[ends].reshape(-1, live.cliques.r), numbers)
+        return lambda: CellTable(vertices, _positions(slots)[ends].reshape(-1, live.cliques.r), numbers)
 
-    def _edges(self) -> Any:
+    def _edges(self) -> Slots:
         return self._cores.edges_among(self._cores.live_cells(), self.edge_count)
 
     def index(self, kind: str) -> CommunityIndex:
-        """Good until the next batch."""
+        """The kind's communities, good until the next batch."""
         if kind not in KINDS:
             raise InputError(f"there is no kind {kind!r}: choose one of {', '.join(KINDS)}")
         if (index := self._indexes.get(kind)) is None:
@@ -382,13 +383,14 @@ class Engine:
         return index
 
     def verify(self) -> None:
+        """Compare every live kind with a computation from scratch, and raise on a difference."""
         with_edges = np.flatnonzero(self._cores.graph.blocks["degree"]).astype(np.uint32)
         ends = self._cores.edges_among(with_edges, self.edge_count)
         for upkeep in self._live.values():
             upkeep.verify(ends)
 
 
-def _positions(slots: Any) -> Int32s:
+def _positions(slots: NDArray[np.integer]) -> Int32s:
     """By slot, its position among `slots`."""
     position = np.zeros(int(slots.max(initial=0)) + 1, np.int32)
     position[slots] = np.arange(len(slots))

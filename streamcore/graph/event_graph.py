@@ -23,7 +23,9 @@ _ENGINE = "graph."
 
 
 class EventGraph:
-    """`apply` depends on nothing but the batches before it, so a log of batches replays to the same state.
+    """Applies events, which may have times and ids, by handing its engine the edges that come and go.
+
+    `apply` depends on nothing but the batches before it, so a log of batches replays to the same state.
 
     Whatever needs the wall clock (`stamp`, `validate`, `tick`) happens before a batch is logged.
     """

@@ -10,16 +10,15 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 from streamcore.errors import StreamcoreError
+from streamcore.graph.view import GraphView, Needs
 from streamcore.machine.disposal import release_unused
 from streamcore.machine.memory import Reservation, TooLargeError, reserving
+from streamcore.machine.runs import Run
 
 if TYPE_CHECKING:
-    from streamcore.machine.runs import Run
+    from streamcore.graph.event_graph import EventGraph
 
 Result = TypeVar("Result")
-Job = Callable[..., Callable[["Run"], Result]]
-"""Takes the engine, under its lock, and any arguments. It asks for its memory, copies what it needs, and returns the
-rest of the work, which reports its progress often."""
 
 caller_has_gone: ContextVar[Callable[[], bool]] = ContextVar("caller_has_gone", default=lambda: False)
 """Set by a caller of `Refresher.get` that may stop waiting. Any thread may call the value."""
@@ -36,7 +35,23 @@ class Abandoned(StreamcoreError):
         super().__init__("the caller has gone")
 
 
+@dataclass(frozen=True)
+class Job(Generic[Result]):
+    """Work on one version of the graph. Equal jobs share a run."""
+
+    name: str
+    """As the status shows it."""
+    needs: Needs
+    compute: Callable[..., Result]
+    """Takes the `GraphView`, a `Run` whose progress it reports often, and the `arguments`."""
+    arguments: tuple[Hashable, ...] = ()
+    keep: bool = True
+    """Whether the result outlasts its last caller."""
+
+
 class Refreshed(NamedTuple, Generic[Result]):
+    """A job's result, and the version that it is true of."""
+
     version: int
     value: Result
 
@@ -78,23 +93,25 @@ class _Running:
 class Refresher:
     """Runs a job once per version. Callers that arrive together share one run, which ends if they all go."""
 
-    def __init__(self, hold: Callable[[], AbstractContextManager[Any]], run: "Run") -> None:
-        """`hold` takes the engine's lock and gives the engine."""
-        self._hold, self._run = hold, run
-        self._slots: dict[Hashable, _Slot] = {}  # the least recently used first
+    def __init__(
+        self, graph: "EventGraph", hold: Callable[[], AbstractContextManager[object]], run: Run
+    ) -> None:
+        """`hold` takes the graph's lock."""
+        self._graph, self._hold, self._run = graph, hold, run
+        self._slots: dict[Job[Any], _Slot] = {}  # the least recently used first
         self._finding = threading.Lock()
         self._running: list[_Running] = []
 
     def get(
-        self, version: int, job: Job[Result], *arguments: Hashable, name: str = "job", keep: bool = True
+        self, version: int, job: Job[Result], copied: Callable[[int], None] | None = None
     ) -> Refreshed[Result]:
         """The job's result as of `version` or later. If the job raises, the next caller runs it again.
 
-        `name` is for the status. Without `keep`, the result goes with its last caller.
+        `copied` is told the version of a new view, still under the lock.
         """
-        key, caller = (job, *arguments), _Caller(version, caller_has_gone.get())
+        caller = _Caller(version, caller_has_gone.get())
         with self._finding:
-            slot = self._slots[key] = self._slots.pop(key, _Slot())
+            slot = self._slots[job] = self._slots.pop(job, _Slot())
             slot.callers.append(caller)
             self._forget(version)
         try:
@@ -104,15 +121,15 @@ class Refresher:
             try:
                 if slot.newest is None or slot.newest.version < version:
                     slot.newest = None  # its memory may be needed
-                    slot.newest = self._compute(slot, name, version, job, arguments)
+                    slot.newest = self._compute(slot, version, job, copied)
                 return slot.newest
             finally:
                 slot.turn.release()
         finally:
             with self._finding:
                 slot.callers.remove(caller)
-                if not slot.callers and not (keep and slot.newest):
-                    del self._slots[key]
+                if not slot.callers and not (job.keep and slot.newest):
+                    del self._slots[job]
 
     def status(self) -> list[dict[str, Any]]:
         """The jobs under way, oldest first. Takes no lock."""
@@ -129,7 +146,7 @@ class Refresher:
             self._running.remove(running)
 
     def _compute(
-        self, slot: _Slot, name: str, version: int, job: Job[Result], arguments: tuple[Hashable, ...]
+        self, slot: _Slot, version: int, job: Job[Result], copied: Callable[[int], None] | None
     ) -> Refreshed[Result]:
         def progress(stage: str, done: int, total: int) -> None:
             running.progress = stage, done, total
@@ -138,22 +155,24 @@ class Refresher:
             if all(caller.version > running.version or caller.has_gone() for caller in slot.callers.copy()):
                 raise Abandoned
 
-        def capture() -> Callable[["Run"], Result]:
-            with self._hold() as engine:
-                running.version = engine.version
+        def copy() -> GraphView:
+            with self._hold():
+                running.version = self._graph.engine.version
                 progress("copying", 0, 0)
-                compute = job(engine, *arguments)
+                if copied:
+                    copied(running.version)
+                view = GraphView(self._graph, job.needs)
             progress("computing", 0, 0)
-            return compute
+            return view
 
-        with self.showing(name, version, "waiting for the graph") as running, reserving(running.memory):
+        with self.showing(job.name, version, "waiting for the graph") as running, reserving(running.memory):
             try:
-                value = capture()(self._run._replace(progress=progress))
+                value = job.compute(copy(), self._run._replace(progress=progress), *job.arguments)
                 return Refreshed(running.version, value)
             except (StreamcoreError, MemoryError) as error:
                 traceback.clear_frames(error.__traceback__)  # or the copies live as long as the error
                 if isinstance(error, MemoryError):
-                    raise TooLargeError(f"{name} ran out of memory. Use a larger machine.") from None
+                    raise TooLargeError(f"{job.name} ran out of memory. Use a larger machine.") from None
                 raise
             finally:
                 if running.memory.size > _LARGE_JOB:

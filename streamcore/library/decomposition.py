@@ -1,7 +1,7 @@
 """A graph's decomposition by any kind, as a table."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,25 +11,25 @@ from streamcore.errors import InputError
 from streamcore.events import EventBatch
 from streamcore.formats.files.base.reading import Chunk
 from streamcore.formats.networks import Network
-from streamcore.graph.engine import Engine
 from streamcore.graph.input_rows import read_input
+from streamcore.graph.refresher import Job
+from streamcore.graph.tables import EdgeTable
+from streamcore.graph.view import GraphView, Needs
 from streamcore.kinds import kind_named
 from streamcore.kinds.inputs import PLAIN, WEIGHTED, Input
 from streamcore.kinds.kind import Kind, Settings
 from streamcore.library import result_tables, sources
 from streamcore.library.result_network import result_network
 from streamcore.library.stream_graph import StreamGraph
+from streamcore.machine import costs
 from streamcore.machine.memory import Allowance, MemoryGuard
 from streamcore.machine.runs import PLAIN_RUN, Run
 from streamcore.topology.id_columns import sorted_ids
 from streamcore.topology.input_graph import InputGraph
-from streamcore.topology.labels import Vertices
 from streamcore.topology.simple_graph import simplify
 
 Column = str | int | None
 
-_BYTES_PER_ROW, _BYTES_PER_VERTEX = 112, 256  # while reading, and while peeling
-_BYTES_PER_COPIED_EDGE = 48  # while a live graph's edges are sorted
 _log = logging.getLogger("streamcore")
 
 
@@ -58,7 +58,8 @@ def decompose(
         if attributes.asked or columns is not None:
             raise InputError("a StreamGraph keeps only plain edges, and has no columns to name")
         require_plain(chosen, settings, "a StreamGraph", or_else=WEIGHTED)
-        table = prepare_table(source._engine, kind, tuple(parameters.items()))(PLAIN_RUN)
+        job = table_job(kind, tuple(parameters.items()))
+        table = job.compute(GraphView(source._live, job.needs), PLAIN_RUN, *job.arguments)
     else:
         table = decompose_events(sources.read_chunks(source, attributes, columns), kind, parameters)
     wide = [field.with_type(pa.int64()) if field.type == pa.int32() else field for field in table.schema]
@@ -74,29 +75,32 @@ def require_plain(kind: Kind, settings: Settings, holder: str, or_else: Input = 
         )
 
 
-def prepare_table(
-    engine: Engine, kind: str, parameters: Sequence[tuple[str, Any]], coded: bool = False
-) -> Callable[[Run], pa.Table]:
-    """A job for the refresher. With `coded`, the columns of ids are dictionaries, which hold each id once."""
+def table_job(kind: str, parameters: tuple[tuple[str, Any], ...], coded: bool = False) -> Job[pa.Table]:
+    """Decomposes a live graph. With `coded`, the columns of ids are dictionaries, which hold each id once."""
+    chosen, cost = kind_named(kind), costs.DECOMPOSITION
+    needs = Needs(f"the kind {chosen.name}", cost if chosen.cliques else _cost(chosen), edges=True)
+    name = " ".join(["decompose", chosen.name, *(f"{name}={value}" for name, value in parameters)])
+    return Job(name, needs, _live_table, (kind, parameters, coded))
+
+
+def _live_table(
+    view: GraphView, run: Run, kind: str, parameters: Iterable[tuple[str, Any]], coded: bool
+) -> pa.Table:
     chosen = kind_named(kind)
     settings = chosen.settings(dict(parameters))
-    per_edge = (
-        _BYTES_PER_COPIED_EDGE if chosen.cliques else chosen.bytes_per_edge
-    )  # a peel asks for its cliques
-    engine.require_memory(f"the kind {chosen.name}", _BYTES_PER_VERTEX, per_edge, id_copies=3)
-    read_edges = engine.capture_edges()
-
-    def compute(run: Run) -> pa.Table:
-        graph = _live_input(*read_edges(run), chosen.input(settings), coded, run)
-        result = _computed(graph, chosen, settings, run._replace(hierarchy=False), _log.info)
-        run.progress("making the table", 0, 0)
-        return _table(chosen, graph, result, False, None, None, run)
-
-    return compute
+    graph = _live_input(view.edges(run), chosen.input(settings), coded, run)
+    result = _computed(graph, chosen, settings, run._replace(hierarchy=False), _log.info)
+    run.progress("making the table", 0, 0)
+    return _table(chosen, graph, result, False, None, None, run)
 
 
-def _live_input(vertices: Vertices, edges: Any, needs: Input, coded: bool, run: Run) -> InputGraph:
+def _cost(kind: Kind) -> costs.Cost:
+    return costs.DECOMPOSITION._replace(edge=kind.bytes_per_edge)
+
+
+def _live_input(table: EdgeTable, needs: Input, coded: bool, run: Run) -> InputGraph:
     """What `read_input` would make of these edges, without an id for each end."""
+    vertices, edges = table
     ids, order = sorted_ids(vertices, run)
     extremes = vertices[np.append(order[:1], order[-1:])].tolist()
     if all(isinstance(end, int) and -(2**63) <= end < 2**63 for end in extremes):
@@ -220,9 +224,8 @@ def _read_within_memory(chunks: Iterator[Chunk], kind: Kind, needs: Input, hiera
         return read_input(chunks, needs, MemoryGuard(kind.cliques.r, kind.cliques.s, hierarchy).reserve_rows)
     allowance, work = Allowance(), f"the kind {kind.name}"
     graph = read_input(
-        chunks, needs, lambda rows: allowance.require(rows * _BYTES_PER_ROW, work, f"the first {rows:,} rows")
+        chunks, needs, lambda rows: allowance.require(rows * costs.ROW, work, f"the first {rows:,} rows")
     )
     vertices, edges = len(graph.ids), len(graph.u) - 1
-    needed = vertices * _BYTES_PER_VERTEX + edges * kind.bytes_per_edge
-    allowance.require(needed, work, f"{vertices:,} vertices and {edges:,} edges")
+    allowance.require(_cost(kind).of(vertices, edges), work, f"{vertices:,} vertices and {edges:,} edges")
     return graph

@@ -7,15 +7,17 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
-from streamcore.analysis.features import FeatureInputs, feature_table
+from streamcore.analysis import features
 from streamcore.answers.ring import Ring
 from streamcore.errors import InputError
 from streamcore.events import TICK, EventBatch
-from streamcore.findings.finder import find_groups
-from streamcore.findings.tracker import RingTracker
+from streamcore.findings.refresh import NEEDS, refresh
+from streamcore.findings.tracker import Findings
 from streamcore.graph.event_graph import EventGraph
 from streamcore.graph.time_checks import event_times
+from streamcore.graph.view import GraphView
 from streamcore.text.display import spell_time
 from streamcore.text.durations import spell_duration
 from streamcore.text.vertices import spell
@@ -55,36 +57,36 @@ def replay(
     times = event_times(events)
     ends = _step_ends(times, every)
     id_type = pa.int64() if all(isinstance(ids, np.ndarray) for ids in (events.u, events.v)) else pa.string()
-    engine, tracker = graph.engine, RingTracker()
+    engine = graph.engine
 
-    def block(end: Any, event_count: int) -> pa.Table:
+    def block(end: float, event_count: int, found: Findings) -> pa.Table:
         if what == "summary":
             counts = {"events": event_count, "vertices": engine.vertex_count, "edges": engine.edge_count}
-            rings = tracker.ranking.select(min_score=min_score)
-            best = next((ring.score for ring in tracker.ranking), 0.0)
+            rings = found.ranking.select(min_score=min_score)
+            best = next((ring.score for ring in found.ranking), 0.0)
             rows = pa.Table.from_pylist(
                 [counts | {"max_core": engine.max_core, "rings": len(rings), "top_score": best}]
             )
         else:
             if what == "rings":
-                rows = ring_rows(tracker.ranking.select(limit, min_score))
+                rows = ring_rows(found.ranking.select(limit, min_score))
             else:
-                rows = feature_table(FeatureInputs.of(engine), tracker.ranking)
+                rows = features.feature_table(GraphView(graph, features.NEEDS), found.ranking)
             rows = rows.set_column(rows.column_names.index("vertex"), "vertex", rows["vertex"].cast(id_type))
         return rows.add_column(0, "time", pa.array(np.full(len(rows), end, ends.dtype)))
 
     def blocks() -> Iterator[pa.RecordBatch]:
-        start = 0
+        start, found = 0, Findings()
         for step, (end, stop) in enumerate(zip(ends, np.searchsorted(times, ends, "right"), strict=True)):
             progress("replaying steps", step, len(ends))
             tick = [] if graph.window is None else [EventBatch.of_clock(TICK, float(end))]
-            graph.apply(EventBatch.concat([events.slice(start, stop), *tick]))
-            tracker.update(find_groups(*engine.edge_table()), float(end))
-            yield from block(end, int(stop - start)).to_batches()
+            graph.commit(EventBatch.concat([events.slice(start, stop), *tick]), float(end))
+            found = refresh(GraphView(graph, NEEDS), found)
+            yield from block(end, int(stop - start), found).to_batches()
             start = stop
         progress("replaying steps", len(ends), len(ends))
 
-    return pa.RecordBatchReader.from_batches(block(0, 0).schema, blocks())
+    return pa.RecordBatchReader.from_batches(block(0, 0, Findings()).schema, blocks())
 
 
 def _sorted_by_time(events: EventBatch) -> EventBatch:
@@ -102,7 +104,7 @@ def _sorted_by_time(events: EventBatch) -> EventBatch:
     return replace(events, ts=times).take(np.argsort(times, kind="stable"))
 
 
-def _step_ends(times: Any, every: float) -> Any:
+def _step_ends(times: NDArray[np.float64], every: float) -> NDArray[Any]:
     """The multiples of `every` from the first at or after the first time to the first at or after the last."""
     whole = every.is_integer()
     if not len(times):

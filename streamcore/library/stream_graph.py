@@ -5,7 +5,6 @@ import os
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import nullcontext
-from functools import partial
 from typing import IO, TYPE_CHECKING, Any, Self
 
 from streamcore.analysis import networks, rankings
@@ -17,12 +16,13 @@ from streamcore.answers.ring import Ring
 from streamcore.config.service import GraphConfig
 from streamcore.errors import InputError
 from streamcore.events import DELETE, INSERT, EventBatch
-from streamcore.findings.finder import find_groups
-from streamcore.findings.tracker import Ranking, RingTracker
+from streamcore.findings.refresh import NEEDS, refresh
+from streamcore.findings.tracker import Findings, Ranking, RingTracker
 from streamcore.formats.networks import NETWORK_FORMATS
 from streamcore.graph.changes import Changes, sorted_pairs
 from streamcore.graph.event_graph import EventGraph
 from streamcore.graph.refresher import Refresher
+from streamcore.graph.view import GraphView
 from streamcore.library import arguments, drawing, saving, sources
 from streamcore.machine.runs import PLAIN_RUN
 from streamcore.text.display import Listing, html_table, spell_time
@@ -62,10 +62,11 @@ class StreamGraph:
         """`notes` are what `_encoded` keeps beside the graph."""
         self._live, self._engine = live, live.engine
         self._late_events: int = notes.get("late_events", 0)
-        self._committed: float = notes.get("committed", time.time())  # when the last batch was applied
-        self._tracker = RingTracker.restore(notes["rings"]) if "rings" in notes else RingTracker()
-        self._ranked_version = -1
-        self._refresher = Refresher(partial(nullcontext, self._engine), PLAIN_RUN)
+        live.committed = notes.get("committed", time.time())
+        self._findings = (
+            Findings(tracker=RingTracker.restore(notes["rings"])) if "rings" in notes else Findings()
+        )
+        self._refresher = Refresher(live, nullcontext, PLAIN_RUN)
 
     @classmethod
     def from_edges(
@@ -148,8 +149,8 @@ class StreamGraph:
     def _encoded(self) -> Iterator[Any]:
         notes = {
             "late_events": self._late_events,
-            "committed": self._committed,
-            "rings": self._tracker.export(),
+            "committed": self._live.committed,
+            "rings": self._findings.tracker.export(),
         }
         return saving.encode(self._live, notes)
 
@@ -157,7 +158,7 @@ class StreamGraph:
         """Insert one edge as a batch. `ts` is its time, for a window; an edge with an `id` lives while one names it."""
         if id is None and self._live.plain:
             changes = self._engine.apply_one(u, v, INSERT)
-            self._committed = time.time()
+            self._live.committed = time.time()
             return changes
         return self.apply([u], [v], INSERT, ts=[ts], id=[id])
 
@@ -167,7 +168,7 @@ class StreamGraph:
         """Delete one edge, or one edge id, as a batch."""
         if id is None and self._live.plain:
             changes = self._engine.apply_one(u, v, DELETE)
-            self._committed = time.time()
+            self._live.committed = time.time()
             return changes
         return self.apply([u], [v], DELETE, ts=[ts], id=[id])
 
@@ -182,7 +183,7 @@ class StreamGraph:
         self._live.require_valid(batch)
         changes = self._live.apply(batch)
         self._late_events += changes.late
-        self._committed = time.time()
+        self._live.committed = time.time()
         return changes
 
     def rewind_clock(self, time: Any) -> None:
@@ -237,7 +238,7 @@ class StreamGraph:
 
     def top(self, limit: int = 10) -> list[tuple[Vertex, int]]:
         """The vertices with the highest core numbers, each with its number."""
-        return self._engine.top(arguments.count(limit, "limit"))
+        return self._engine.capture_top(arguments.count(limit, "limit"))()
 
     def truss(self, u: Vertex, v: Vertex) -> int:
         """The largest k such that the edge is in a subgraph with k - 2 triangles on every edge; 0 if absent."""
@@ -286,11 +287,9 @@ class StreamGraph:
         return Listing(self._ranking().select(*choice))
 
     def _ranking(self) -> Ranking:
-        if self._ranked_version != self.version:
-            now = self._committed if self.clock is None else self.clock
-            self._tracker.update(find_groups(*self._engine.edge_table()), now)
-            self._ranked_version = self.version
-        return self._tracker.ranking
+        if self._findings.version != self.version:
+            self._findings = refresh(GraphView(self._live, NEEDS), self._findings)
+        return self._findings.ranking
 
     def vertex(self, vertex: Vertex) -> VertexProfile:
         """One vertex's core number, degree, support, communities and rings."""
@@ -302,9 +301,9 @@ class StreamGraph:
 
     def features(self) -> "pa.Table":
         """A row for each vertex: its degree, core number, community, anomaly score and ring."""
-        from streamcore.analysis.features import FeatureInputs, feature_table  # pyarrow is slow to import
+        from streamcore.analysis import features  # pyarrow is slow to import
 
-        return feature_table(FeatureInputs.of(self._engine), self._ranking())
+        return features.feature_table(GraphView(self._live, features.NEEDS), self._ranking())
 
     def draw(self, group: Ring | Community) -> drawing.Drawing:
         """A picture of a ring or a community, with the edges that it has now. A notebook shows it."""
@@ -312,14 +311,14 @@ class StreamGraph:
 
     def to_networkx(self, group: Ring | Community | None = None) -> Any:
         """The graph, a ring or a community as a `networkx.Graph`, with `core` on its vertices."""
-        return networks.group_network(self._engine, group).to_networkx()
+        return networks.group_network(self._live, group).to_networkx()
 
     def export(self, path: str | os.PathLike[str], group: Ring | Community | None = None) -> None:
         """Write the same to a .graphml or .gexf file, for Gephi or Cytoscape."""
         from streamcore.formats.output import write_network  # pyarrow is slow to import
 
         format = arguments.ending(path, NETWORK_FORMATS)
-        write_network(networks.group_network(self._engine, group), path, format)
+        write_network(networks.group_network(self._live, group), path, format)
 
     def verify(self) -> None:
         """Compute everything that is kept live from scratch, and raise `StreamcoreError` on a difference."""

@@ -9,13 +9,8 @@ from pathlib import Path
 from threading import Lock
 
 from streamcore.errors import StreamcoreError
+from streamcore.machine import costs
 from streamcore.machine.runs import CLIQUES
-
-# Peaks of resident memory, measured and rounded up.
-_BYTES_PER_ROW = 64
-_BYTES_PER_CELL = 40
-_BYTES_PER_CLIQUE = {1: 48, 2: 44, 3: 56, 4: 72}
-_HIERARCHY_BYTES_PER_CELL = 48
 
 _SMALLER = "Use a larger machine, or a part of the graph."
 _MOST_SLOTS = 2**32 - 2  # kernels index a cell's vertices with 32 bits
@@ -57,7 +52,7 @@ def reserving(reservation: Reservation) -> Iterator[None]:
 
 
 class Allowance:
-    """The memory that was free when some work began."""
+    """The one budget that all work asks first: the memory that was free when it began, less other jobs' shares."""
 
     def __init__(self) -> None:
         self._available = available_bytes()
@@ -91,7 +86,8 @@ class MemoryGuard:
         self._allowance = Allowance()
 
     def reserve_rows(self, rows: int) -> None:
-        self._require(rows * _BYTES_PER_ROW, f"the first {rows:,} rows")
+        """So many rows of input have been read."""
+        self._require(rows * costs.CLIQUE_KIND_ROW, f"the first {rows:,} rows")
 
     def reserve(self, size: int, count: int) -> None:
         """`count` cliques of `size` vertices are about to be stored."""
@@ -105,9 +101,9 @@ class MemoryGuard:
     def estimate(self, size: int, count: int) -> int:
         """The bytes for the graph's vertices and edges, and `count` cliques of `size` vertices."""
         counts = {1: self._vertices, 2: self._edges, size: count}
-        cell = _BYTES_PER_CELL + self._hierarchy * _HIERARCHY_BYTES_PER_CELL
+        cell = costs.CELL + self._hierarchy * costs.CELL_IN_HIERARCHY
         cells = counts.get(self._orders[0], 0)
-        return cells * cell + sum(count * _BYTES_PER_CLIQUE[size] for size, count in counts.items())
+        return cells * cell + sum(count * costs.CLIQUE[size] for size, count in counts.items())
 
     def _require(self, needed: int, what: str) -> None:
         r, s = self._orders

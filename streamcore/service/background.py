@@ -7,11 +7,11 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from streamcore.errors import StreamcoreError
+from streamcore.graph.refresher import Job, Refreshed, Refresher
 from streamcore.service.answers import Refusal
 
 if TYPE_CHECKING:
     from streamcore.graph.changes import Changes
-    from streamcore.graph.refresher import Job, Refreshed, Refresher
 
 logger = logging.getLogger(__name__)
 
@@ -28,9 +28,11 @@ class Stopped(Refusal):
 
 
 class Background(Generic[Result]):
-    def __init__(self, name: str, refresher: "Refresher", job: "Job[Result]", interval: float) -> None:
-        """`name` is a plural, for messages. `interval` is the least time between their starts, in seconds."""
-        self.name = name
+    """Repeats one job on a thread of its own, whenever the graph has moved on."""
+
+    def __init__(self, refresher: Refresher, job: Job[Result], interval: float) -> None:
+        """The job's name is a plural, for messages. `interval` is the least time between starts, in seconds."""
+        self.name = name = job.name
         self.newest: Refreshed[Result] | None = None
         self.listeners: list[Callable[[Refreshed[Result]], None]] = []
         """Told each new result, on the refreshing thread."""
@@ -44,13 +46,15 @@ class Background(Generic[Result]):
         self._unpublished = [(0, time.monotonic())]
 
     def start(self) -> None:
+        """Begin with a first run."""
         self._thread.start()
 
     def stop(self) -> None:
+        """Return once the run in hand has ended."""
         self._stopping.set()
         self._thread.join()
 
-    def result(self) -> "Refreshed[Result]":
+    def result(self) -> Refreshed[Result]:
         """The newest. After a start this waits a while for the first, so it is not for the event loop."""
         self._tried.wait(_FIRST_RESULT_SECONDS)
         if self.newest is None:
@@ -58,7 +62,7 @@ class Background(Generic[Result]):
         return self.newest
 
     def note(self, changes: "Changes") -> None:
-        """Called after each batch."""
+        """Learn of a batch, after it is applied."""
         with self._lock:
             self._graph_version = changes.version
             newest = self._unpublished[-1][0] if self._unpublished else 0
@@ -66,15 +70,16 @@ class Background(Generic[Result]):
                 self._unpublished.append((changes.version, time.monotonic()))
 
     def status(self) -> dict[str, Any]:
-        """The age counts from the first batch that the result does not reflect."""
+        """The result's version and age. The age counts from the first batch that the result does not reflect."""
         with self._lock:
             since = next((at for version, at in self._unpublished if version > self._version), None)
         age = 0.0 if since is None else time.monotonic() - since
         return {"version": self.newest and self.newest.version, "age_seconds": age, "problem": self._problem}
 
     def refresh(self) -> None:
+        """Run the job now, unless its result is current."""
         if self._graph_version > self._version:
-            self.newest = self._refresher.get(self._graph_version, self._capture, name=self.name)
+            self.newest = self._refresher.get(self._graph_version, self._job, self._copied)
             self._problem = None
             self._tried.set()
             for listener in self.listeners:
@@ -84,11 +89,10 @@ class Background(Generic[Result]):
     def _version(self) -> int:
         return -1 if self.newest is None else self.newest.version
 
-    def _capture(self, engine: Any) -> Callable[[Any], Result]:
+    def _copied(self, version: int) -> None:
         with self._lock:
-            self._captured_version = engine.version
+            self._captured_version = version
             self._unpublished = [mark for mark in self._unpublished if mark[0] > self._version][:1]
-        return self._job(engine)
 
     def _refresh_until_stopped(self) -> None:
         pause = 0.0

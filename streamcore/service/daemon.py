@@ -24,7 +24,7 @@ from streamcore.service.http.app import Gate, liveness_router, operations_router
 from streamcore.service.http.pages import Pages
 from streamcore.service.http.routes import communities, events, numbers, rankings, rings, vertices
 from streamcore.service.http.server import HttpServer
-from streamcore.service.loading import load_graph, load_initial_graph, refresh_job, running_rings
+from streamcore.service.loading import load_graph, load_initial_graph, refresh_job
 from streamcore.service.metrics import Metrics, Status
 from streamcore.service.pipeline.feed import Feed
 from streamcore.service.pipeline.intake import Intake
@@ -41,7 +41,7 @@ _CHORE_SECONDS = 0.1
 
 
 class Daemon:
-    """Sources and sinks come from the entry points unless they are given."""
+    """The whole service. Sources and sinks come from the entry points unless they are given."""
 
     def __init__(
         self,
@@ -111,10 +111,11 @@ class Daemon:
         logger.info("Stopped at version %d", self.graph.summary.version)
 
     def stop(self) -> None:
+        """Make `run` return. Any thread may call this."""
         self._stopping = True
 
     def status(self) -> Status:
-        """Takes no lock. Sources are read before the graph, so a lag of 0 is never ahead of the counts."""
+        """/v1/status, without a lock. Sources are read first, so a lag of 0 is never ahead of the counts."""
         started, nuclei, store = self.started.is_set(), self.graph.refreshed.get("nucleus"), self._store
         ready = self._check_ready()
         sources = self._watch.status() if started else {}
@@ -178,10 +179,14 @@ class Daemon:
         graph, journal = self.graph, None
         listeners: list[Callable[[Any], None]] = [self._feed.publish]
         if self._config.finds_rings:
-            found = running_rings(
-                self._config, graph, self._store, self._receivers, self.url, self._feed.wake
+            from streamcore.service.findings.live import LiveRings  # brings Numba
+
+            found = LiveRings(
+                self._config, graph.refresher, graph.summary.version, self._store, self._receivers, self.url
             )
-            graph.rings = self._parts.enter_context(found)
+            found.background.listeners.append(self._feed.wake)
+            self._parts.enter_context(found.running())
+            graph.rings = found
             listeners.append(graph.rings.background.note)
             journal = graph.rings.journal
         self._feed.open(
@@ -192,9 +197,7 @@ class Daemon:
             self._parts.enter_context(closing(sink)).open(self.graph.snapshot)
             listeners.append(sink.publish)
         for kind in self._config.graph.refreshed_kinds:
-            refresh = Background(
-                "nuclei", self.graph.refresher, refresh_job(kind), self._config.graph.nucleus_interval
-            )
+            refresh = Background(graph.refresher, refresh_job(kind), self._config.graph.nucleus_interval)
             self.graph.refreshed[kind] = refresh
             listeners.append(refresh.note)
             refresh.start()

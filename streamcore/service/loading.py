@@ -1,8 +1,6 @@
 """The slow part of a start: restoring the graph, compiling its kernels and reading the initial graph."""
 
 import logging
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, closing, contextmanager
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,28 +8,25 @@ import numpy as np
 from streamcore.config import Config
 from streamcore.errors import InputError
 from streamcore.events import EventBatch
+from streamcore.graph.refresher import Job
+from streamcore.graph.view import GraphView, Needs
 from streamcore.kinds import kind_named
-from streamcore.machine.disposal import trim_heap
-from streamcore.service.findings.alerts.alerter import Alerter
-from streamcore.service.findings.alerts.receivers import Receiver
-from streamcore.service.findings.database import RingDatabase
-from streamcore.service.findings.ids import RingIds
-from streamcore.service.findings.journal import Journal
+from streamcore.machine.costs import Cost
+from streamcore.machine.disposal import release_unused, trim_heap
+from streamcore.machine.runs import PLAIN_RUN
 from streamcore.service.pipeline.intake import Intake
 from streamcore.service.pipeline.pipeline import BadEvent
-from streamcore.service.pipeline.published import PublishedGraph
 from streamcore.service.storage import Store
 
 if TYPE_CHECKING:
     from streamcore.communities.index import CommunityIndex
     from streamcore.graph.event_graph import EventGraph
-    from streamcore.graph.refresher import Job
-    from streamcore.service.findings.live import LiveRings
 
 logger = logging.getLogger(__name__)
 
 
 def load_graph(config: Config, store: Store | None) -> "EventGraph":
+    """The stored graph, or an empty one, with its kernels ready."""
     from streamcore.graph.event_graph import EventGraph  # brings Numba, which /-/healthy should not wait for
 
     window = config.window
@@ -55,82 +50,33 @@ def load_graph(config: Config, store: Store | None) -> "EventGraph":
     return live
 
 
-@contextmanager
-def running_rings(
-    config: Config,
-    graph: PublishedGraph,
-    store: Store | None,
-    receivers: Mapping[str, Receiver],
-    url: str,
-    listener: Callable[..., None],
-) -> Iterator["LiveRings"]:
-    """Restore the rings, and refresh and announce them until the block ends. `listener` hears of each refresh."""
-    from streamcore.service.findings.live import LiveRings
-
-    with ExitStack() as parts:
-        database = parts.enter_context(closing(RingDatabase(store.directory.rings if store else None)))
-        if store is None:
-            ids, journal = RingIds(database), Journal(database, None)
-        else:
-            ids = RingIds(database, store.directory, store.state_id)
-            if database.is_new and store.recovered_version:
-                logger.warning(
-                    "%s was missing or empty. Unless rings are on for the first time, their ids, their past and "
-                    "the undelivered alerts are lost, and they are announced again",
-                    store.directory.rings,
-                )
-            if store.archive is None:
-                journal = Journal(database, None, spare_past=store.directory.history.exists())
-            else:
-                journal = Journal(database, store.archive.deletable_before)
-        journal.cut_back(graph.summary.version)
-        alerter = Alerter(config.alerts, receivers, database, url) if receivers else None
-        rings = LiveRings(
-            graph.refresher,
-            config.rings.interval,
-            lambda: graph.summary.time,
-            database,
-            journal,
-            ids,
-            alerter,
-        )
-        rings.background.listeners.append(listener)
-        for part in filter(None, [alerter, rings.background]):
-            part.start()
-            parts.callback(part.stop)
-        yield rings
+def refresh_job(kind: str) -> "Job[CommunityIndex]":
+    """Keeps up the communities of a kind that is not live. It asks for its own memory."""
+    refresh = kind_named(kind).refresh
+    assert refresh is not None
+    return Job("nuclei", Needs(f"the kind {kind}", Cost(), refresh=refresh()), GraphView.refreshed)
 
 
 def warm_up_refresh(kind: str, live_kinds: tuple[str, ...]) -> None:
     """Compile, or load from the cache, the kernels of a refresh and of its queries."""
-    from streamcore.graph.engine import Engine
-    from streamcore.machine.runs import PLAIN_RUN
+    from streamcore.graph.event_graph import EventGraph
 
-    engine, job = Engine(kinds=live_kinds), refresh_job(kind)
+    graph, job = EventGraph(kinds=live_kinds), refresh_job(kind)
     u, v = np.tril_indices(5, -1)  # a 4-clique, then a fifth vertex
     for edges in slice(6), slice(6, None):
-        engine.apply(u[edges], v[edges], np.ones(len(u), np.int8)[edges])
-        index = job(engine)(PLAIN_RUN)
+        graph.engine.apply(u[edges], v[edges], np.ones(len(u), np.int8)[edges])
+        index = GraphView(graph, job.needs).refreshed(PLAIN_RUN)
     index.member_edges(index.search([0])[0].id)
-
-
-def refresh_job(kind: str) -> "Job[CommunityIndex]":
-    refresh = kind_named(kind).refresh
-    assert refresh is not None
-    return refresh().prepare
 
 
 def load_initial_graph(path: str, config: Config, intake: Intake) -> None:
     """Commit the file as one batch, so that a crash leaves all of it or nothing."""
-    import pyarrow
-
     from streamcore.formats.files.detection import read_edges
 
     times = config.window.length is not None
     edges = read_edges(path, config.file, messages=config.messages, limits=config.limits, times=times)
     batch = EventBatch.concat([part.narrowed() for part in edges])
-    pyarrow.default_memory_pool().release_unused()
-    trim_heap()
+    release_unused()
     for line in edges.report.lines():
         logger.info("%s", line)
     try:

@@ -3,7 +3,6 @@
 import math
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from functools import partial
 
 import networkx as nx
@@ -17,7 +16,7 @@ from scipy.stats import rankdata
 from streamcore import StreamGraph
 from streamcore.analysis import rankings
 from streamcore.errors import InputError
-from streamcore.graph.engine import Engine
+from streamcore.graph.event_graph import EventGraph
 from streamcore.graph.refresher import Refresher
 from streamcore.machine.runs import Run
 from tests.daemons import Daemon
@@ -95,20 +94,15 @@ def test_an_empty_graph_and_odd_limits():
     [("anomalies", "rank_gaps"), ("spreaders", "eigenvector_centrality"), ("densest", "_densest")],
 )
 def test_the_work_is_done_once_per_version_and_outside_the_lock(monkeypatch, question, long_step):
-    engine, lock, locked_during_work = Engine(), threading.Lock(), []
-    work = getattr(rankings, long_step)
-
-    @contextmanager
-    def hold():
-        with lock:
-            yield engine
+    graph, lock, locked_during_work = EventGraph(), threading.Lock(), []
+    engine, work = graph.engine, getattr(rankings, long_step)
 
     def watched(*arguments):
         locked_during_work.append(lock.locked())
         return work(*arguments)
 
     monkeypatch.setattr(rankings, long_step, watched)
-    ask = partial(getattr(rankings, question), Refresher(hold, Run()))
+    ask = partial(getattr(rankings, question), Refresher(graph, lambda: lock, Run()))
     limit = [] if question == "densest" else [10]
     for version in (1, 2):
         engine.apply([0], [version], np.ones(1, np.int8))

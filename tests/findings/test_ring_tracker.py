@@ -3,8 +3,7 @@ import time
 from itertools import combinations
 
 from streamcore import StreamGraph
-from streamcore.findings.finder import Group
-from streamcore.findings.tracker import RingTracker
+from streamcore.findings.tracker import Group, RingTracker
 
 
 def group(members, score=10.0, edges=20):

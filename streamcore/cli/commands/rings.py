@@ -21,19 +21,20 @@ def command(job: FileJob, limit: int, min_score: float, only: int | None) -> Non
     With --window, the graph is that of the window which ends at the newest event.
     """
     from streamcore.analysis.networks import ring_network
-    from streamcore.findings.finder import find_groups
-    from streamcore.findings.tracker import RingTracker
+    from streamcore.findings.refresh import NEEDS, refresh
+    from streamcore.findings.tracker import Findings
     from streamcore.formats.output import write_network
+    from streamcore.graph.view import GraphView
     from streamcore.library.replay import ring_rows
 
-    graph, tracker = job.empty_graph(), RingTracker()
+    graph = job.empty_graph()
     with closing(Progress()) as progress:
         events = job.events(progress, times=graph.window is not None)
         graph.require_valid(events)
-        graph.apply(events)
-        tracker.update(find_groups(*graph.engine.edge_table()), time.time())
-        rings = tracker.ranking.select(limit, min_score)
-        if only is not None and not (rings := [ring for ring in tracker.ranking if ring.id == only]):
+        graph.commit(events, time.time())
+        ranking = refresh(GraphView(graph, NEEDS), Findings()).ranking
+        rings = ranking.select(limit, min_score)
+        if only is not None and not (rings := [ring for ring in ranking if ring.id == only]):
             raise InputError(f"--ring is {only}, and no ring has that id: without it, the rings are listed")
         for ring in rings:
             progress.say(ring.describe())

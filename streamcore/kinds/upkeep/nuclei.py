@@ -16,13 +16,13 @@ from streamcore.communities.static_index import Listing, StaticIndex, list_commu
 from streamcore.kernels.peel.fnd import Skeleton
 from streamcore.kernels.runtime.jit import Int64s
 from streamcore.kinds.upkeep.contract import LiveCommunities
+from streamcore.machine import costs
 from streamcore.machine.memory import Allowance
 from streamcore.machine.runs import PLAIN_RUN, Run
 from streamcore.topology.labels import Vertices
 from streamcore.topology.simple_graph import distinct, edge_keys
 
 _REGION_LEVEL = 2  # that of a 4-truss
-_BYTES_PER_EDGE = 96  # until the peel, which asks for its own
 
 
 class Capture(NamedTuple):
@@ -41,7 +41,7 @@ class Capture(NamedTuple):
 
 
 class Nuclei:
-    """One refresh runs at a time. Any thread may read `index`."""
+    """Keeps the nuclei from one refresh to the next. One refresh runs at a time. Any thread may read `index`."""
 
     cliques = Cliques("nucleus", 3, 4)
 
@@ -56,7 +56,7 @@ class Nuclei:
         """By all refreshes so far."""
 
     def prepare(self, graph: LiveCommunities) -> Callable[[Run], StaticIndex]:
-        """The graph keeps trusses live. If no region has changed, this reads no edge."""
+        """Copy the edges of the regions that changed, by the graph's live trusses, and return the rest of the work."""
         trusses = graph.index("truss")
         forest = trusses.forest
         nodes = forest.nodes[: forest.node_end]
@@ -64,7 +64,9 @@ class Nuclei:
         since = self._revision if forest is self._forest else -1
         changed = (top != 0) & (nodes["revision"][top] > since)
         cells = np.flatnonzero(changed[forest.node]) if changed.any() else top[:0]
-        Allowance().require(_BYTES_PER_EDGE * len(cells), "the (3,4) decomposition", f"{len(cells):,} edges")
+        Allowance().require(
+            costs.CHANGED_REGION_EDGE * len(cells), "the (3,4) decomposition", f"{len(cells):,} edges"
+        )
         capture = Capture(
             trusses.version,
             forest,

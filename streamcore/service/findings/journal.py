@@ -5,31 +5,21 @@ Scores drift at every refresh, so each refresh lists them all.
 """
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from streamcore.answers.ring import Ring, RingEvent
+from streamcore.answers.ring import Ring
+from streamcore.findings.tracker import Findings, RingEdges, RingTracker
 from streamcore.service.findings.database import RingDatabase
 from streamcore.service.storage.errors import StorageError
 from streamcore.service.storage.packed import pack
 
-Edges = Mapping[int, Any]
-"""By a ring's id, its edges as sorted rows of two positions among its members."""
-
 REVISION_FIELDS = ("version", "time", "event", "score", "k", "vertex_count", "edge_count")
 
 _REVISIONS_WITHOUT_HISTORY = 10_000  # for subscribers that are behind, and to show how a ring grew
-
-
-class StoredRings(NamedTuple):
-    """The outcome of one refresh."""
-
-    version: int
-    time: float
-    rings: list[Ring]
-    edges: Edges
 
 
 class RingNews(NamedTuple):
@@ -43,7 +33,7 @@ class RingNews(NamedTuple):
 
 
 class Journal:
-    """`record` belongs to the refreshing thread, and any thread may read."""
+    """Stores each refresh, on the refreshing thread. Any thread may read the past ones back."""
 
     def __init__(
         self, database: RingDatabase, deletable_before: Callable[[], float] | None, spare_past: bool = False
@@ -65,16 +55,17 @@ class Journal:
         newest = self._database.run("SELECT max(serial) FROM steps")[0][0]
         self.newest: int = max(newest or 0, self.forgotten[0])
 
-    def record(self, now: StoredRings, events: Iterable[RingEvent], edges_before: Edges) -> None:
+    def record(self, now: Findings, edges_before: RingEdges) -> None:
         """Add a refresh, and drop what has aged. Call this in a transaction."""
-        named = {ring.id: (event, ring) for event, ring in events}
+        assert now.time is not None
+        named = {ring.id: (event, ring) for event, ring in now.events}
         last = self._database.run("SELECT time FROM refreshes ORDER BY version DESC LIMIT 1")
         if set_back := bool(last) and now.time < last[0][0]:
             self._database.run("UPDATE steps SET until = ? WHERE until > ?", now.time, now.time)
         # One edge in place of another is no event, nor are dates that were set back, but the past must show them.
         rewired = [
             r
-            for r in now.rings
+            for r in now.ranking
             if r.id not in named and (set_back or not np.array_equal(now.edges[r.id], edges_before[r.id]))
         ]
         for event, ring in [*named.values(), *((None, ring) for ring in rewired)]:
@@ -98,13 +89,12 @@ class Journal:
                 _shape(ring, edges),
             )
         scores = {
-            "id": np.array([ring.id for ring in now.rings], np.int64),
-            "score": np.array([ring.score for ring in now.rings], float),
-            "expected_edges": np.array([ring.expected_edges for ring in now.rings], float),
+            "id": np.array([ring.id for ring in now.ranking], np.int64),
+            "score": np.array([ring.score for ring in now.ranking], float),
+            "expected_edges": np.array([ring.expected_edges for ring in now.ranking], float),
         }
-        listed = pack({}, scores)
-        self._database.run("REPLACE INTO refreshes VALUES (?, ?, ?)", now.version, now.time, listed)
-        self._drop_aged(now)
+        self._database.run("REPLACE INTO refreshes VALUES (?, ?, ?)", now.version, now.time, pack({}, scores))
+        self._drop_aged(now.version, now.time)
 
     def cut_back(self, version: int) -> None:
         """Make all that is newer than the log, as after a restore, part of its last version."""
@@ -132,7 +122,7 @@ class Journal:
         rows = self._database.run(query, time)
         return float(self._database.decode(rows[0][0])[1]["score"].max(initial=0)) if rows else 0.0
 
-    def rings_of(self, version: int) -> StoredRings | None:
+    def rings_of(self, version: int) -> Findings | None:
         """The rings as that refresh gave them, unless it has aged."""
         with self._database.transaction():
             if not (
@@ -150,9 +140,9 @@ class Journal:
         ):
             ring, edges[ring.id] = self._read_shape(shape[0][0])
             rings.append(ring._replace(score=score, expected_edges=expected))
-        return StoredRings(version, found[0][0], rings, edges)
+        return Findings(version, found[0][0], RingTracker(rings), (), edges)
 
-    def end_of(self, id: int, version: int) -> tuple[Ring, Any] | None:
+    def end_of(self, id: int, version: int) -> tuple[Ring, NDArray[np.integer]] | None:
         """A ring that had ended by that version, as it was last seen, and its edges."""
         query = "SELECT shape FROM steps WHERE ring = ? AND version <= ? AND event = 'ended'"
         return next((self._read_shape(shape) for (shape,) in self._database.run(query, id, version)), None)
@@ -183,16 +173,16 @@ class Journal:
             raise StorageError("the next ring events are no longer kept")
         return [RingNews._make([*head, self._read_shape(shape)[0]]) for *head, shape in rows]
 
-    def _drop_aged(self, now: StoredRings) -> None:
+    def _drop_aged(self, newest: int, time: float) -> None:
         """The refresh in force at the horizon stays, and so does every revision that a kept refresh lists."""
         if self._deletable_before is None:
             bound: float = self.newest - _REVISIONS_WITHOUT_HISTORY
             oldest, aged = (
-                now.version,
+                newest,
                 f"serial BETWEEN {self._spared_serial + 1} AND ? AND +until IS NOT NULL",
             )
         else:
-            bound = min(self._deletable_before(), now.time)
+            bound = min(self._deletable_before(), time)
             oldest, aged = self.version_at(bound) or 0, "until < ?"
         self._database.run(
             "DELETE FROM refreshes WHERE version > ? AND version < ?", self._spared_version, oldest
@@ -206,14 +196,14 @@ class Journal:
                 "forgotten", [max(serial, self.forgotten[0]), max(version, self.forgotten[1])]
             )
 
-    def _read_shape(self, data: bytes) -> tuple[Ring, Any]:
+    def _read_shape(self, data: bytes) -> tuple[Ring, NDArray[np.integer]]:
         about, columns = self._database.decode(data)
         return Ring.from_json(about), np.column_stack(
             np.divmod(columns["gaps"].cumsum(), len(about["members"]))
         )
 
 
-def _shape(ring: Ring, edges: Any) -> bytes:
+def _shape(ring: Ring, edges: NDArray[np.integer]) -> bytes:
     """Edges are stored as the gaps between their cells in the adjacency matrix, which compress to a few bits."""
     cells = edges[:, 0].astype(np.int64) * len(ring.members) + edges[:, 1]
     return pack(ring.to_json(), {"gaps": np.diff(cells, prepend=0)})

@@ -1,158 +1,118 @@
 """The daemon's rings: refreshed beside ingest, stored, announced, and only then shown."""
 
-import copy
+import logging
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
-import numpy as np
-
-from streamcore.findings.finder import find_groups_and_members, warm_up
-from streamcore.findings.tracker import Ranking, RingTracker
+from streamcore.config import Config
+from streamcore.findings.finder import warm_up
+from streamcore.findings.refresh import NEEDS, refresh
+from streamcore.findings.tracker import Findings, RingTracker
+from streamcore.graph.refresher import Job, Refresher
+from streamcore.graph.view import GraphView
 from streamcore.machine.runs import Run
 from streamcore.service.background import Background
 from streamcore.service.findings.alerts.alerter import Alerter
+from streamcore.service.findings.alerts.receivers import Receiver
 from streamcore.service.findings.database import RingDatabase
 from streamcore.service.findings.ids import RingIds
-from streamcore.service.findings.journal import Edges, Journal, StoredRings
-from streamcore.topology.labels import Vertices
+from streamcore.service.findings.journal import Journal
+from streamcore.service.storage import Store
 
-if TYPE_CHECKING:
-    from streamcore.graph.engine import Engine
-    from streamcore.graph.refresher import Refresher
+logger = logging.getLogger(__name__)
 
-MOST_EDGES = 5000
-"""Of one ring, that are kept to draw it."""
-_PAST_VIEWS_KEPT = 4
-_BYTES_EACH = 56  # at the peak of a refresh, for an edge and for a vertex
-
-
-class RingView(NamedTuple):
-    """The rings of one refresh. It never changes."""
-
-    version: int
-    time: float | None
-    """None before the graph's first event."""
-    ranking: Ranking
-    edges: Edges
+_PAST_REFRESHES_KEPT = 4
 
 
 class LiveRings:
-    """Nobody sees a ring's id before it is on the disk, so a crash cannot give the id to another ring."""
+    """Keeps the findings current. Nobody sees a ring's id before it is on the disk, so no crash gives it out again."""
 
     def __init__(
         self,
-        refresher: "Refresher",
-        interval: float,
-        graph_time: Callable[[], float | None],
-        database: RingDatabase,
-        journal: Journal,
-        ids: RingIds,
-        alerter: Alerter | None,
+        config: Config,
+        refresher: Refresher,
+        version: int,
+        store: Store | None,
+        receivers: Mapping[str, Receiver],
+        url: str,
     ) -> None:
-        """`graph_time` is called under the graph's lock."""
+        """Go on from what is stored, with a graph at `version`. `url` is the daemon's own."""
         warm_up()
-        self.journal, self.alerter = journal, alerter
-        self.background = Background("rings", refresher, self._copy_graph, interval)
-        self._graph_time, self._database, self._ids = graph_time, database, ids
-        self._past_view = lru_cache(_PAST_VIEWS_KEPT)(self._stored_view)
-        version = journal.version_at(math.inf)
-        self._view = None if version is None else self._stored_view(version)
-        rings = [ring.to_json() for ring in self._view.ranking] if self._view else []
-        self._tracker = RingTracker.restore({"rings": rings, "last_id": ids.last})
-        self._edges = self._view.edges if self._view else {}  # of the tracker's rings
+        self._database = database = RingDatabase(store.directory.rings if store else None)
+        self._ids, self.journal = _open_past(database, store)
+        self.journal.cut_back(version)
+        self.alerter = Alerter(config.alerts, receivers, database, url) if receivers else None
+        self.background = Background(refresher, Job("rings", NEEDS, self._refresh), config.rings.interval)
+        self._stored = lru_cache(_PAST_REFRESHES_KEPT)(self.journal.rings_of)
+        last = self.journal.version_at(math.inf)
+        found = (last is not None and self.journal.rings_of(last)) or Findings()
+        self.newest = found._replace(tracker=RingTracker(found.ranking, self._ids.last))
+        """Its version is -1 until a new state has had its first refresh."""
         self._seconds: float | None = None
 
-    def now(self) -> RingView:
-        """The newest. In a new state this waits for the first refresh, so it is not for the event loop."""
-        return self._view or self.background.result().value
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """Refresh and announce the rings until the block ends."""
+        with closing(self._database), ExitStack() as parts:
+            for part in filter(None, [self.alerter, self.background]):
+                part.start()
+                parts.callback(part.stop)
+            yield
 
-    def at(self, time: float) -> RingView | None:
+    def now(self) -> Findings:
+        """The newest. In a new state this waits for the first refresh, so it is not for the event loop."""
+        return self.newest if self.newest.version >= 0 else self.background.result().value
+
+    def at(self, time: float) -> Findings | None:
         """The last refresh whose time is at most this, if it is kept."""
-        version, view = self.journal.version_at(time), self._view
+        version, newest = self.journal.version_at(time), self.newest
         if version is None:
             return None
-        return view if view is not None and view.version == version else self._past_view(version)
-
-    def tracker(self) -> RingTracker:
-        """A copy, whose updates the daemon does not see."""
-        return copy.copy(self._tracker)
+        return newest if newest.version == version else self._stored(version)
 
     def status(self) -> dict[str, Any]:
         """How many rings there are, and how far behind the graph."""
-        view = self._view
-        best = view.ranking.select(1) if view else []
+        found = self.newest
         return self.background.status() | {
-            "version": view.version if view else None,
-            "count": len(view.ranking) if view else 0,
-            "top_score": best[0].score if best else 0.0,
+            "version": found.version if found.version >= 0 else None,
+            "count": len(found.ranking),
+            "top_score": next((ring.score for ring in found.ranking), 0.0),
             "refresh_seconds": self._seconds,
         }
 
-    def _copy_graph(self, engine: "Engine") -> Callable[[Run], RingView]:
-        started = time.perf_counter()
-        engine.require_memory("Finding rings", _BYTES_EACH, _BYTES_EACH)
-        version, graph_time, read_edges = engine.version, self._graph_time(), engine.capture_edges()
-
-        def refresh(run: Run) -> RingView:
-            # A graph without a time has had no edge.
-            view = RingView(version, None, Ranking(), {})
-            self._view = view = (
-                view if graph_time is None else self._refresh(version, graph_time, *read_edges(run), run)
-            )
-            self._seconds = time.perf_counter() - started
-            return view
-
-        return refresh
-
-    def _refresh(self, version: int, graph_time: float, vertices: Vertices, edges: Any, run: Run) -> RingView:
+    def _refresh(self, view: GraphView, run: Run) -> Findings:
         """If this raises, as on a full disk, nothing has changed."""
-        groups, members = find_groups_and_members(vertices, edges, run)
-        tracker = self.tracker()
-        events = tracker.update(groups, graph_time)
-        ranking = tracker.ranking
-        now = StoredRings(
-            version, graph_time, list(ranking), _edges_inside(ranking, vertices, edges, members)
-        )
-        found = [ring.id for event, ring in events if event == "found"]
-        with self._database.transaction():
-            self.journal.record(now, events, self._edges)
-            if found:
-                self._ids.store(max(found))
-            send = self.alerter.stage(now) if self.alerter else None
-        if found:
-            self._ids.confirm(max(found))
-        self._tracker, self._edges = tracker, now.edges
-        self._view = RingView(version, graph_time, ranking, now.edges)
+        started = time.perf_counter()
+        found = refresh(view, self.newest, run, with_edges=True)
+        send = None
+        if found.time is not None:
+            with self._database.transaction():
+                self.journal.record(found, self.newest.edges)
+                self._ids.store(found.tracker.last_id)
+                send = self.alerter.stage(found) if self.alerter else None
+            self._ids.confirm(found.tracker.last_id)
+        self.newest = found
         if send is not None:
             send()
         self.journal.reload()
-        return self._view
-
-    def _stored_view(self, version: int) -> RingView | None:
-        stored = self.journal.rings_of(version)
-        return stored and RingView(version, stored.time, Ranking(stored.rings), stored.edges)
+        self._seconds = time.perf_counter() - started
+        return found
 
 
-def _edges_inside(ranking: Ranking, vertices: Vertices, edges: Any, members: Any) -> Edges:
-    """`members` are positions in `vertices`, among them those of every ring."""
-    position = dict(zip(vertices[members].tolist(), members.tolist(), strict=True))
-    in_order = [position[member] for ring in ranking for member in ring.members]
-    sizes = np.array([len(ring.members) for ring in ranking], np.int64)
-    starts = np.cumsum(sizes) - sizes
-    # Members are numbered ring after ring, so sorting the edges also groups them by ring.
-    number, owner = np.full(len(vertices), -1, np.int32), np.repeat(np.arange(len(sizes)), sizes)
-    number[in_order] = np.arange(len(in_order))
-    u, v = number.take(edges[:, 0]), number.take(edges[:, 1])
-    low, high = np.minimum(u, v), np.maximum(u, v)
-    inside = np.flatnonzero(low >= 0)
-    inside = inside[owner.take(low[inside]) == owner.take(high[inside])]
-    keys = np.sort(low[inside].astype(np.int64) << 32 | high[inside])
-    pairs = np.column_stack([keys >> 32, keys & 0xFFFFFFFF]).astype(np.int32)
-    bounds = [*np.searchsorted(keys, starts << 32).tolist(), len(keys)]
-    return {
-        ring.id: pairs[start : stop : 1 + (stop - start - 1) // MOST_EDGES] - first
-        for ring, first, start, stop in zip(ranking, starts.tolist(), bounds, bounds[1:], strict=False)
-    }
+def _open_past(database: RingDatabase, store: Store | None) -> tuple[RingIds, Journal]:
+    if store is None:
+        return RingIds(database), Journal(database, None)
+    ids = RingIds(database, store.directory, store.state_id)
+    if database.is_new and store.recovered_version:
+        logger.warning(
+            "%s was missing or empty. Unless rings are on for the first time, their ids, their past and "
+            "the undelivered alerts are lost, and they are announced again",
+            store.directory.rings,
+        )
+    if store.archive is None:
+        return ids, Journal(database, None, spare_past=store.directory.history.exists())
+    return ids, Journal(database, store.archive.deletable_before)

@@ -1,55 +1,51 @@
-"""The refresher's jobs behind /v1/export."""
+"""The refresher's jobs behind /v1/export. Their imports wait, since those bring Numba and pyarrow."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
+from streamcore.findings.tracker import Findings
 from streamcore.formats.networks import Network
+from streamcore.graph.refresher import Job
+from streamcore.graph.tables import CellTable
+from streamcore.graph.view import GraphView, Needs
+from streamcore.machine import costs
+from streamcore.machine.runs import Run
 from streamcore.service.pipeline.published import PublishedGraph
 
 if TYPE_CHECKING:
-    from streamcore.graph.engine import Engine
+    import pyarrow as pa
 
 
-def prepare_numbers(engine: "Engine", kind: str) -> Callable[[Any], Any]:
-    """`Engine.table` of a live kind."""
-    engine.require_memory("the export", per_vertex=48, per_edge=0 if kind == "core" else 40)
-    table = engine.capture_table(kind)
-    return lambda run: table()
+def numbers_job(kind: str) -> Job[CellTable]:
+    """Every cell of a live kind, with its number."""
+    cost = costs.CORE_ROWS if kind == "core" else costs.CELL_ROWS
+    return Job("export", Needs("the export", cost, cells=kind), _cells, keep=False)
 
 
-def prepare_network(engine: "Engine", kind: str) -> Callable[[Any], Network]:
-    """The whole graph with its core numbers, and for that kind its truss numbers."""
-    engine.require_memory("the export", per_vertex=240, per_edge=16 if kind == "core" else 48, id_copies=2)
-    vertices, cores = engine.core_table()
-    if kind == "core":
-        read_edges = engine.capture_edges()
-        return lambda run: Network(vertices, read_edges(run)[1], {"core": cores}, {})
-    table = engine.capture_table(kind)
+def network_job(kind: str) -> Job[Network]:
+    """The whole graph with its core numbers, and with those of the kind."""
+    from streamcore.analysis.networks import network_needs, whole_network
 
-    def compute(run: Any) -> Network:
-        _, ends, numbers = table()
-        return Network(vertices, ends, {"core": cores}, {kind: numbers})
-
-    return compute
+    return Job("export", network_needs(kind), whole_network, (kind,), keep=False)
 
 
-def prepare_features(engine: "Engine", graph: PublishedGraph) -> Callable[[Any], Any]:
-    """Every column is of one version, so rings are found anew if the graph has moved on."""
-    from streamcore.analysis.features import FeatureInputs, feature_table  # these bring pyarrow and Numba
-    from streamcore.findings.finder import find_groups_and_members
-    from streamcore.findings.tracker import RingTracker
+def features_job(graph: PublishedGraph) -> "Job[pa.Table]":
+    """The feature table. Every column is of one version, so rings are found anew if the graph has moved on."""
+    from streamcore.analysis import features
 
-    # The version is read first, since the tracker is never older than it.
-    current = graph.rings is not None and graph.rings.status()["version"] == engine.version
-    engine.require_memory("the feature table", per_vertex=240, per_edge=0 if current else 56, id_copies=3)
-    tracker = graph.rings.tracker() if graph.rings else RingTracker()
-    inputs, time = FeatureInputs.of(engine), graph.live.time
-    read_edges = None if current else engine.capture_edges()
+    return Job("features", replace(features.NEEDS, edges=True), _features, (graph,))
 
-    def compute(run: Any) -> Any:
-        if read_edges is not None:
-            vertices, edges = read_edges(run)
-            tracker.update(find_groups_and_members(vertices, edges, run)[0], time or 0)
-        return feature_table(inputs, tracker.ranking, run)
 
-    return compute
+def _cells(view: GraphView, run: Run) -> CellTable:
+    return view.cells()
+
+
+def _features(view: GraphView, run: Run, graph: PublishedGraph) -> "pa.Table":
+    from streamcore.analysis.features import feature_table
+    from streamcore.findings.refresh import refresh
+
+    found = graph.rings.newest if graph.rings else Findings()
+    if found.version != view.version:
+        view.require(costs.FEATURES_AND_RINGS)
+        found = refresh(view, found, run)
+    return feature_table(view, found.ranking, run)

@@ -5,23 +5,16 @@ from collections import Counter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamcore.events import EventBatch
-from streamcore.machine import memory
+from streamcore.machine import costs, memory
 from streamcore.service.answers import Refusal
 from streamcore.text.sizes import spell_size
 
 if TYPE_CHECKING:
     from streamcore.graph.event_graph import EventGraph
 
-# Peaks of resident memory in bytes, measured and rounded up.
-_PER_NEW_VERTEX = 480
-_PER_NEW_EDGE = 64
-_PER_LOADED_INTEGER = 360  # a vertex; one with a text id takes as much as a new one
-_PER_LOADED_EDGE = 8  # apart from the lists of neighbours
-_PER_SIGHTING = 112  # under a window, or with an edge id
-_PER_EDGE_IN_A_PEEL = 24  # any batch may end in one
-_FURTHER_KIND_FACTOR = 4
 _MAPPED_PER_USED = 4
 _FRESH_SECONDS = 1.0
 _LARGE_GROWTH = 8 << 20  # beside which asking again costs nothing
@@ -36,21 +29,21 @@ class NoRoom(Refusal):
 
 
 class Headroom:
-    """Asks the system before a large batch, and when its last answer, less the batches since, is old or too small."""
+    """Refuses batches that may not fit. It asks the system anew for a large one, or if the answer is old."""
 
     def __init__(self) -> None:
         self._free, self._asked = 0, 0.0
 
     def reserve(self, live: "EventGraph", batch: EventBatch) -> None:
-        """A batch that only deletes is always let in."""
+        """Raise `NoRoom` unless the batch fits. A batch that only deletes is always let in."""
         inserts = int(np.count_nonzero(batch.inserts))
         if not inserts:
             return
-        factor = 1 + _FURTHER_KIND_FACTOR * (len(live.engine.kinds) - 1)
+        factor = 1 + costs.FURTHER_KIND_FACTOR * (len(live.engine.kinds) - 1)
         is_plain = live.window is None and not batch.has_keys
-        edge_bytes = inserts * (factor * _PER_NEW_EDGE + (0 if is_plain else _PER_SIGHTING))
-        peel_bytes = factor * _PER_EDGE_IN_A_PEEL * live.engine.edge_count
-        growth = edge_bytes + 2 * inserts * _PER_NEW_VERTEX
+        edge_bytes = inserts * (factor * costs.GROWTH.edge + (0 if is_plain else costs.SIGHTING))
+        peel_bytes = factor * costs.PEEL.edge * live.engine.edge_count
+        growth = edge_bytes + 2 * inserts * costs.GROWTH.vertex
         is_stale = growth > _LARGE_GROWTH or time.monotonic() > self._asked + _FRESH_SECONDS
         if is_stale or growth + peel_bytes > self._free:
             self._free, self._asked = (
@@ -58,10 +51,12 @@ class Headroom:
                 time.monotonic(),
             )
         is_load = is_plain and factor == 1 and inserts == len(batch) and not live.engine.edge_count
-        least = inserts * 3 * _PER_LOADED_EDGE if is_load else edge_bytes + peel_bytes
+        least = inserts * costs.TEXT_LOAD.edge if is_load else edge_bytes + peel_bytes
         if least <= self._free < growth + peel_bytes:
             degrees = _degrees(batch)
-            growth = _load_bytes(batch, degrees) if is_load else edge_bytes + len(degrees) * _PER_NEW_VERTEX
+            growth = (
+                _load_bytes(batch, degrees) if is_load else edge_bytes + len(degrees) * costs.GROWTH.vertex
+            )
         if growth + peel_bytes > self._free:
             raise NoRoom(
                 f"these {len(batch):,} events may need {spell_size(growth + peel_bytes)} of memory, and "
@@ -70,21 +65,21 @@ class Headroom:
         self._free -= growth
 
 
-def _load_bytes(batch: EventBatch, degrees: Any) -> int:
+def _load_bytes(batch: EventBatch, degrees: NDArray[np.int64]) -> int:
     """Into an empty graph, each list is made once: for a power of two, and at a hub with a table twice as long."""
     entries = 2 ** np.ceil(np.log2(degrees)) * np.where(degrees > _HUB_DEGREE, 3, 1)
     are_integers = isinstance(batch.u, np.ndarray) and isinstance(batch.v, np.ndarray)
-    per_vertex = _PER_LOADED_INTEGER if are_integers else _PER_NEW_VERTEX
-    per_edge = _PER_LOADED_EDGE if are_integers else 3 * _PER_LOADED_EDGE  # text gets labels first
-    return 4 * int(entries.sum()) + per_vertex * len(degrees) + per_edge * len(batch)
+    return 4 * int(entries.sum()) + (costs.LOAD if are_integers else costs.TEXT_LOAD).of(
+        len(degrees), len(batch)
+    )
 
 
-def _degrees(batch: EventBatch) -> Any:
+def _degrees(batch: EventBatch) -> NDArray[np.int64]:
     """How often each id occurs. Where the two columns are of different forms, an id may count as two."""
     import pyarrow as pa
     import pyarrow.compute as pc
 
-    def counts(*columns: Any) -> Any:
+    def counts(*columns: Any) -> NDArray[np.int64]:
         if isinstance(columns[0], list):
             return np.fromiter(Counter(columns[0]).values(), np.int64)
         # Arrow's own pool would keep the table's memory through the load.

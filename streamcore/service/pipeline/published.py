@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from streamcore.answers.community import KindName
 from streamcore.errors import InputError
+from streamcore.events import EventBatch
 from streamcore.graph.refresher import Refresher
 from streamcore.machine.locks import FairLock, HalfChanged
+from streamcore.machine.runs import Run
 from streamcore.plugins import Snapshot
 from streamcore.service.answers import Refusal
 from streamcore.service.background import Background, Stopped
@@ -18,7 +20,6 @@ from streamcore.text.vertices import Vertex
 
 if TYPE_CHECKING:
     from streamcore.communities.index import CommunityIndex
-    from streamcore.events import EventBatch
     from streamcore.graph.changes import Changes
     from streamcore.graph.engine import Engine
     from streamcore.graph.event_graph import EventGraph
@@ -44,7 +45,7 @@ class Summary(NamedTuple):
 
 
 class PublishedGraph:
-    """A batch is applied under the lock, so whoever holds it sees one whole version."""
+    """Shares the graph between threads. Whoever holds its lock sees one whole version."""
 
     live: "EventGraph"
     refresher: Refresher
@@ -60,12 +61,11 @@ class PublishedGraph:
         self._damaged = self._stopping = False
 
     def open(self, live: "EventGraph", archive: Archive | None = None) -> None:
-        from streamcore.machine.runs import Run
-
+        """Take the graph, once it is restored."""
         self.live, self._archive = live, archive
         self.history = History(archive) if archive else None
         # One thread a job, so that ingest keeps the other cores.
-        self.refresher = Refresher(self.hold, Run(progress=self._heed_stop, threads=1))
+        self.refresher = Refresher(live, self.hold, Run(progress=self._heed_stop, threads=1))
         engine = live.engine
         self.summary = Summary(
             engine.version, engine.vertex_count, engine.edge_count, engine.max_core, time=live.time
@@ -117,6 +117,7 @@ class PublishedGraph:
                 yield engine.index(kind)
 
     def require(self, kind: KindName) -> None:
+        """Raise an error that says how to turn the kind on, unless it is."""
         if kind not in self.kinds:
             raise InputError(f"this daemon keeps no {kind} numbers: start it with --{kind} (graph.{kind})")
 
@@ -127,7 +128,7 @@ class PublishedGraph:
         return self.rings
 
     async def cores(self, vertices: Sequence[Vertex]) -> tuple[int, list[int]]:
-        """For the event loop. The engine answers from its last whole version, even while a batch is applied."""
+        """Core numbers for the event loop, from the last whole version, even while a batch is applied."""
         engine = self._engine()
         if len(vertices) <= _QUICK_VERTICES and (answer := engine.read_cores(vertices, wait=0)):
             return answer
@@ -155,7 +156,8 @@ class PublishedGraph:
             version, by_vertex, trusses, [community for forest in forests for community in forest]
         )
 
-    def apply(self, batch: "EventBatch", committed: float | None = None) -> "Changes":
+    def apply(self, batch: EventBatch, committed: float | None = None) -> "Changes":
+        """Apply a logged batch as the next version."""
         with self.hold() as engine:
             try:
                 changes = self.live.commit(batch, committed)

@@ -6,6 +6,7 @@ import time
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, nullcontext
+from dataclasses import replace
 
 import httpx
 import numpy as np
@@ -17,9 +18,12 @@ from starlette.responses import Response
 from streamcore import StreamGraph, decompose
 from streamcore.graph import edge_copy
 from streamcore.graph.engine import Engine
-from streamcore.graph.refresher import Abandoned, Refresher, caller_has_gone
-from streamcore.library.decomposition import prepare_table
+from streamcore.graph.event_graph import EventGraph
+from streamcore.graph.refresher import Abandoned, Job, Refresher, caller_has_gone
+from streamcore.graph.view import GraphView, Needs
+from streamcore.library.decomposition import table_job
 from streamcore.machine import memory
+from streamcore.machine.costs import Cost
 from streamcore.machine.memory import Allowance, TooLargeError
 from streamcore.machine.runs import Run
 from streamcore.service.http import admission, downloads
@@ -53,18 +57,13 @@ def go_on(monkeypatch):
     """Until this is set, each job reports progress for ever, once it has let go of the graph."""
     event, compute = threading.Event(), Refresher._compute
 
-    def delayed(refresher, slot, name, version, job, arguments):
-        def prepare(*given):
-            rest = job(*given)
+    def delayed(refresher, slot, version, job, copied):
+        def slowly(view, run, *arguments):
+            while not event.wait(0.002):
+                run.progress("dawdling", 1, 2)
+            return job.compute(view, run, *arguments)
 
-            def slowly(run):
-                while not event.wait(0.002):
-                    run.progress("dawdling", 1, 2)
-                return rest(run)
-
-            return slowly
-
-        return compute(refresher, slot, name, version, prepare, arguments)
+        return compute(refresher, slot, version, replace(job, compute=slowly), copied)
 
     monkeypatch.setattr(Refresher, "_compute", delayed)
     yield event
@@ -99,7 +98,7 @@ def test_memory_is_asked_for_before_anything_is_copied(served, monkeypatch, path
     with monkeypatch.context() as patch:
         patch.setattr(memory, "available_bytes", lambda: 100)
         patch.setattr(communities, "_FEW_MEMBERS", 0)
-        for copy in "capture_edges", "capture_table", "edge_table", "core_table", "degree_table":
+        for copy in "capture_edges", "capture_table", "edge_table", "core_table", "vertex_table":
             patch.delattr(Engine, copy)
         status, reason = refusal(served.http.get(path))
     assert status == 507 and "needs about" in reason and jobs(served) == []
@@ -192,41 +191,43 @@ def engine_of(edges):
     return StreamGraph.from_edges(edges)._engine
 
 
-def refresher_of(engine):
-    return Refresher(lambda: nullcontext(engine), Run())
+def refresher_of(graph):
+    return Refresher(graph, nullcontext, Run())
+
+
+def job_of(compute, *arguments, keep=True):
+    return Job("job", Needs("the job", Cost()), compute, arguments, keep)
 
 
 def test_jobs_are_not_granted_the_same_memory(monkeypatch):
-    free, refresher = [1000], refresher_of(Engine())
+    free, refresher = [1000], refresher_of(EventGraph())
     monkeypatch.setattr(memory, "available_bytes", lambda: free[0])
 
-    def job(engine, size, meanwhile=lambda: None):
+    def job(view, run, size, meanwhile=lambda: None):
         Allowance().require(size, "the job", "its copy")
-        return lambda run: meanwhile()
+        meanwhile()
 
     def others():
         for free[0] in 1000, 400:  # before and after the first has taken its part
             with pytest.raises(TooLargeError):
-                refresher.get(0, job, 401)
-            refresher.get(0, job, 400, keep=False)
+                refresher.get(0, job_of(job, 401))
+            refresher.get(0, job_of(job, 400, keep=False))
 
-    refresher.get(0, job, 600, others)
+    refresher.get(0, job_of(job, 600, others))
     free[0] = 1000
-    refresher.get(0, job, 1000)
+    refresher.get(0, job_of(job, 1000))
 
 
 def test_a_caller_that_needs_a_later_version_keeps_no_run_alive():
-    engine, gone, begun = Engine(), threading.Event(), threading.Event()
-    refresher = refresher_of(engine)
+    graph, gone, begun = EventGraph(), threading.Event(), threading.Event()
+    engine, refresher = graph.engine, refresher_of(graph)
 
-    def job(engine):
-        def compute(run, version=engine.version):
-            begun.set()
-            deadline = time.monotonic() + DEADLINE
-            while version == 0 and time.monotonic() < deadline:
-                run.progress("dawdling", 0, 1)
-
-        return compute
+    @job_of
+    def job(view, run):
+        begun.set()
+        deadline = time.monotonic() + DEADLINE
+        while view.version == 0 and time.monotonic() < deadline:
+            run.progress("dawdling", 0, 1)
 
     def first():
         caller_has_gone.set(gone.is_set)
@@ -237,23 +238,23 @@ def test_a_caller_that_needs_a_later_version_keeps_no_run_alive():
         assert begun.wait(DEADLINE)
         engine.apply_one(1, 2, 1)
         later = pool.submit(refresher.get, 1, job)
-        wait_until(lambda: len(refresher._slots[job,].callers) == 2)
+        wait_until(lambda: len(refresher._slots[job].callers) == 2)
         gone.set()
     assert isinstance(abandoned.exception(), Abandoned) and later.result().version == 1
 
 
 def test_results_that_the_graph_has_left_behind_are_dropped():
-    engine = Engine()
-    refresher = refresher_of(engine)
+    graph = EventGraph()
+    engine, refresher = graph.engine, refresher_of(graph)
 
-    def job(engine, argument):
-        return lambda run: argument
+    def job(view, run, argument):
+        return argument
 
     for argument in range(40):
-        refresher.get(0, job, argument)
+        refresher.get(0, job_of(job, argument))
     assert len(refresher._slots) == 16
     engine.apply_one(1, 2, 1)
-    refresher.get(1, job, 0)
+    refresher.get(1, job_of(job, 0))
     assert len(refresher._slots) == 1
 
 
@@ -279,12 +280,26 @@ def test_edges_are_read_outside_the_lock_while_batches_change_them(monkeypatch, 
     assert engine.version > 20 and not engine._edge_copies
 
 
+def test_a_view_stays_at_its_version():
+    graph = StreamGraph(truss=True, window="1h")
+    graph.apply(*zip(*clique(*range(4)), strict=True), ts=100)
+    view = GraphView(
+        graph._live, Needs("the job", Cost(), vertices=True, edges=True, hierarchy=True, cells="truss")
+    )
+    graph.insert(8, 9, ts=9000)
+    vertices, ends = view.edges()
+    assert sorted(map(sorted, vertices.labels[ends].tolist())) == list(map(list, clique(*range(4))))
+    assert (view.version, view.time, [community.k for community in view.hierarchy]) == (1, 100, [3])
+    assert (view.vertices.cores.tolist(), view.cells().numbers.tolist()) == ([3] * 4, [4] * 6)
+
+
 def test_each_id_becomes_a_string_once_and_a_few_at_a_time(monkeypatch):
     names = [f"account:{n}" for n in range(5000)]
-    engine = engine_of([(names[n - step], names[n]) for n in range(5000) for step in (1, 2, 3)])
+    graph = StreamGraph.from_edges([(names[n - step], names[n]) for n in range(5000) for step in (1, 2, 3)])
+    engine = graph._engine
     made, ids_of = [], labels._ids_of
     monkeypatch.setattr(labels, "_ids_of", lambda table, some: made.append(len(some)) or ids_of(table, some))
-    table = prepare_table(engine, "truss", (), coded=True)(Run())
+    table = refresher_of(graph._live).get(1, table_job("truss", (), coded=True)).value
     assert sum(made) <= len(names) + 2 and max(made) < len(names)
     assert table.nbytes < 2 * engine.labels.name_bytes + 20 * engine.edge_count
 

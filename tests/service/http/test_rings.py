@@ -189,7 +189,9 @@ def test_without_a_history_only_the_last_ring_events_are_kept(monkeypatch):
 def test_rings_stay_as_they_are_while_a_refresh_would_not_fit_in_memory(monkeypatch):
     with running(rings_on()) as served:
         post(served, [*BACKGROUND, *clique(*RING)])
-        monkeypatch.setattr("streamcore.service.findings.live._BYTES_EACH", 2**50)
+        monkeypatch.setattr(
+            "streamcore.machine.memory.available_bytes", lambda **batch: 2**30 if batch else 100
+        )
         served.post_events(clique(*OTHER))
         wait_until(lambda: "Finding rings needs" in (served.client.status()["rings"]["problem"] or ""))
         assert len(served.client.rings()) == 1 and served.metric("streamcore_ring_age_seconds") > 0

@@ -10,6 +10,7 @@ from streamcore.kinds.upkeep import nuclei
 from streamcore.machine import memory
 from streamcore.service import background
 from streamcore.service.background import Background
+from streamcore.service.loading import refresh_job
 from streamcore.service.pipeline.published import PublishedGraph
 from tests.daemons import Daemon, wait_until
 from tests.kinds.graphs import clique
@@ -21,7 +22,7 @@ class Pipeline:
         self.graph = PublishedGraph(("core", "truss"))
         self.graph.open(EventGraph(kinds=self.graph.kinds))
         self.engine = self.graph.live.engine
-        self.refresher = Background("nuclei", self.graph.refresher, nuclei.Nuclei().prepare, interval)
+        self.refresher = Background(self.graph.refresher, refresh_job("nucleus"), interval)
 
     def insert(self, edges):
         self.refresher.note(self.graph.apply(batch(edges)))

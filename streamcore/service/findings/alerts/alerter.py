@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import msgspec
 
 from streamcore.config.alerts import AlertsConfig
+from streamcore.findings.tracker import Findings
 from streamcore.service.findings.alerts.policy import Announced, review
 from streamcore.service.findings.alerts.receivers import Receiver
 from streamcore.service.findings.alerts.sender import Sender
 from streamcore.service.findings.database import RingDatabase
-from streamcore.service.findings.journal import StoredRings
 from streamcore.service.findings.outbox import Outbox
 
 logger = logging.getLogger(__name__)
@@ -35,9 +35,10 @@ class AlertSummary(NamedTuple):
 
 
 class Alerter:
-    """An alert gets its id and is stored in the transaction that marks its ring as announced.
+    """Turns refreshes into alerts, and has them sent.
 
-    It is sent only after that. So whenever the daemon dies, each alert is made once and sent at least once.
+    An alert gets its id and is stored in the transaction that marks its ring as announced. It is sent only after
+    that. So whenever the daemon dies, each alert is made once and sent at least once.
     """
 
     def __init__(
@@ -72,9 +73,10 @@ class Alerter:
             "receivers": receivers,
         }
 
-    def stage(self, now: StoredRings) -> Callable[[], None]:
+    def stage(self, now: Findings) -> Callable[[], None]:
         """Store the alerts in the open transaction. Call the result once that is committed."""
-        alerts, announced = review(self._announced, now.rings, now.time, self._min_score)
+        assert now.time is not None
+        alerts, announced = review(self._announced, now.ranking, now.time, self._min_score)
         summaries = []
         for event, ring in alerts:
             known = (self._announced if event == "ended" else announced)[ring.id]

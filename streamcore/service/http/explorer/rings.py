@@ -4,15 +4,13 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from streamcore.answers.ring import Ring
+from streamcore.findings.tracker import Findings
 from streamcore.service.http.explorer.drawing import MEMBERS_DRAWN
 from streamcore.service.pipeline.published import PublishedGraph
 from streamcore.text.vertices import Vertex, spell
-
-if TYPE_CHECKING:
-    from streamcore.service.findings.live import RingView
 
 _RINGS_LISTED = 50
 _REVISIONS_SHOWN = 1000
@@ -21,7 +19,7 @@ _TIMELINE_POINTS = 256
 _TYPE = re.compile(r"([^\s:]{1,24}):(?!//).", re.DOTALL)  # as in static/types.js
 
 
-def rings_at(graph: PublishedGraph, at: float | None) -> tuple["RingView", bool]:
+def rings_at(graph: PublishedGraph, at: float | None) -> tuple[Findings, bool]:
     """The rings of that time and True, or where it is not kept those of now and False."""
     live, history = graph.require_rings(), graph.history
     if at is not None and history is not None and history.reaches(at) and (view := live.at(at)):
@@ -29,7 +27,7 @@ def rings_at(graph: PublishedGraph, at: float | None) -> tuple["RingView", bool]
     return live.now(), False
 
 
-def ring_in(graph: PublishedGraph, view: "RingView", id: int) -> tuple[Ring, Any] | None:
+def ring_in(graph: PublishedGraph, view: Findings, id: int) -> tuple[Ring, Any] | None:
     """A ring and its edges. One that has ended is given as it was last seen."""
     ring = view.ranking.get(id)
     return (ring, view.edges[id]) if ring else graph.require_rings().journal.end_of(id, view.version)

@@ -6,6 +6,7 @@ from itertools import combinations, compress, product
 from typing import Any
 
 from streamcore.answers.ring import Ring
+from streamcore.findings.tracker import Ranking
 from streamcore.service.http import past
 from streamcore.service.http.explorer.rings import drawn_members, ring_in, rings_at
 from streamcore.service.pipeline.published import PublishedGraph
@@ -19,8 +20,7 @@ def close_up(
     graph: PublishedGraph, vertex: Vertex, page: int, at: float | None, ring: int | None
 ) -> dict[str, Any]:
     """Its ring is that of `at`, but its edges are today's. `links` are those to draw beside the given `ring`."""
-    from streamcore.analysis.vertex import Neighbors
-    from streamcore.findings.tracker import Ranking  # these bring Numba
+    from streamcore.analysis.vertex import Neighbors  # brings Numba
 
     view = rings_at(graph, at)[0] if graph.rings else None
     ranking = view.ranking if view else Ranking()

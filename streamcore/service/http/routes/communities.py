@@ -7,6 +7,7 @@ from fastapi import APIRouter, Query, Request, Response
 from streamcore.answers.community import Community
 from streamcore.config import Limits
 from streamcore.errors import InputError
+from streamcore.machine import costs
 from streamcore.machine.memory import Allowance
 from streamcore.service.answers import Refusal, community_json, json_answer
 from streamcore.service.http import schemas
@@ -18,7 +19,6 @@ from streamcore.text.vertices import spell
 if TYPE_CHECKING:
     from streamcore.communities.index import CommunityIndex
 
-_BYTES_PER_MEMBER = 64  # a vertex or an edge, at the peak of copying them
 _FEW_MEMBERS = 10_000  # for which asking the system would cost more than the copy
 
 
@@ -85,7 +85,7 @@ def create_router(graph: PublishedGraph, limits: Limits, pages: Pages) -> APIRou
                 found = _existing(index, id)
                 count = found.vertex_count if (kind, what) == ("core", "vertices") else found.edge_count
                 if count > _FEW_MEMBERS:
-                    Allowance().require(count * _BYTES_PER_MEMBER, f"community {id}", f"a copy of its {what}")
+                    Allowance().require(count * costs.MEMBER, f"community {id}", f"a copy of its {what}")
                 columns = (index.members(id),) if what == "vertices" else index.member_edges(id)
                 answer = Answer(query, index.version, len(columns[0]), lambda at: _member_rows(columns, at))
         return page_answer("members", pages.page(answer, 0, size))

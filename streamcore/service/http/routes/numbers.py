@@ -13,12 +13,13 @@ from starlette.concurrency import run_in_threadpool
 from streamcore.config import Limits
 from streamcore.errors import InputError
 from streamcore.formats.networks import NETWORK_FORMATS
+from streamcore.graph.tables import CellTable
 from streamcore.kinds import NAMES, kind_named
 from streamcore.service.answers import json_answer
 from streamcore.service.http import past, schemas
 from streamcore.service.http.admission import POOL_THREADS
 from streamcore.service.http.downloads import CHUNK_ROWS, DOWNLOAD, Download, encoded_rows, encoded_table
-from streamcore.service.http.exports import prepare_features, prepare_network, prepare_numbers
+from streamcore.service.http.exports import features_job, network_job, numbers_job
 from streamcore.service.http.inputs import (
     check_vertices,
     page_size,
@@ -99,16 +100,16 @@ def create_router(graph: PublishedGraph, limits: Limits) -> APIRouter:
                 raise InputError(f"{format} holds the graph with its numbers: leave what out")
             if kind != "core":
                 raise InputError("features have a row for each vertex: leave kind out")
-            version, features = refresher.get(version, prepare_features, graph, name=what)
+            version, features = refresher.get(version, features_job(graph))
             return Download(refresher, what, version, format, encoded_table(format, features))
         if format == "parquet":
             raise InputError("format=parquet needs what=features: numbers come as csv or jsonl")
         graph.require(kind)
         if format in NETWORK_FORMATS:
-            version, network = refresher.get(version, prepare_network, kind, name="export", keep=False)
+            version, network = refresher.get(version, network_job(kind))
             return Download(refresher, kind, version, format, network.encoded(format))
-        version, table = refresher.get(version, prepare_numbers, kind, name="export", keep=False)
-        rows = encoded_rows(format, kind_named(kind).columns, _column_chunks(*table))
+        version, table = refresher.get(version, numbers_job(kind))
+        rows = encoded_rows(format, kind_named(kind).columns, _column_chunks(table))
         return Download(refresher, kind, version, format, rows)
 
     @router.get("/v1/decompose", openapi_extra={schemas.ANY_PARAMETERS: True}, **DOWNLOAD)
@@ -118,18 +119,15 @@ def create_router(graph: PublishedGraph, limits: Limits) -> APIRouter:
         format: Literal["csv", "jsonl"] = "csv",
     ) -> Response:
         """The sorted rows of a kind that needs only plain edges. Further parameters are the kind's own."""
-        from streamcore.library.decomposition import prepare_table, require_plain  # brings pyarrow
+        from streamcore.library.decomposition import require_plain, table_job  # brings pyarrow
 
         chosen = kind_named(kind)
         given = {
             name: value for name, value in request.query_params.items() if name not in ("kind", "format")
         }
         require_plain(chosen, chosen.settings(given), "the daemon")
-        parameters = tuple(sorted(given.items()))
-        name = " ".join(["decompose", chosen.name, *map("=".join, parameters)])
-        version, table = graph.refresher.get(
-            graph.summary.version, prepare_table, chosen.name, parameters, True, name=name
-        )
+        job = table_job(chosen.name, tuple(sorted(given.items())), coded=True)
+        version, table = graph.refresher.get(graph.summary.version, job)
         return Download(graph.refresher, chosen.name, version, format, encoded_table(format, table))
 
     return router
@@ -152,7 +150,8 @@ def _listed_vertices(body: bytes, limits: Limits) -> list[str]:
     return vertices
 
 
-def _column_chunks(vertices: Any, cells: Any, numbers: Any) -> Iterator[list[list[Any]]]:
+def _column_chunks(table: CellTable) -> Iterator[list[list[Any]]]:
+    vertices, cells, numbers = table
     for start in range(0, len(numbers), CHUNK_ROWS):
         rows = slice(start, start + CHUNK_ROWS)
         yield [*(vertices[ends].tolist() for ends in cells[rows].T), numbers[rows].tolist()]

@@ -1,19 +1,17 @@
 """Routes that answer with rings, as they are or as they were."""
 
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, Field
 
 from streamcore.config import Limits
+from streamcore.findings.tracker import Findings
 from streamcore.service.answers import Refusal, json_answer
 from streamcore.service.http import past, schemas
 from streamcore.service.http.inputs import one_vertex, page_size
 from streamcore.service.pipeline.published import PublishedGraph
 from streamcore.text.vertices import spell
-
-if TYPE_CHECKING:
-    from streamcore.service.findings.live import RingView
 
 _RINGS_SHOWN = 10
 _REVISIONS_SHOWN = 1000
@@ -63,7 +61,7 @@ def create_router(graph: PublishedGraph, limits: Limits) -> APIRouter:
     """None of these waits for the graph's lock, except for the first refresh of a new state."""
     router = APIRouter(tags=["rings"])
 
-    def view_at(at: str | None) -> "RingView":
+    def view_at(at: str | None) -> Findings:
         live = graph.require_rings()
         if at is None:
             return live.now()

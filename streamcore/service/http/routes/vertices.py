@@ -7,6 +7,7 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, Field
 
 from streamcore.config import Limits
+from streamcore.findings.tracker import Ranking
 from streamcore.service.answers import community_json, json_answer
 from streamcore.service.http import past, schemas
 from streamcore.service.http.inputs import one_vertex, page_size
@@ -60,8 +61,7 @@ def create_router(graph: PublishedGraph, limits: Limits, pages: Pages) -> APIRou
     @router.get("/v1/vertex", response_model=Profile)
     def vertex(request: Request, vertex: str) -> Response:
         """A vertex's core number, degree, support, core communities and rings."""
-        from streamcore.analysis.vertex import profile
-        from streamcore.findings.tracker import Ranking  # these bring Numba
+        from streamcore.analysis.vertex import profile  # brings Numba
 
         asked, view = one_vertex(request, limits), graph.rings.now() if graph.rings else None
         with graph.last_version() as engine:
