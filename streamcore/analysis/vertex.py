@@ -16,7 +16,7 @@ from streamcore.topology.labels import Vertices, checked_id
 
 
 class Neighbors(Sequence[Neighbor]):
-    """Highest core number first, then by id. They are sorted when first read, and a slice names only its own."""
+    """A vertex's neighbours, highest core first and then by id. They are sorted and named only when read."""
 
     def __init__(self, vertices: Vertices, cores: Int32s) -> None:
         self._vertices, self._cores = vertices, cores

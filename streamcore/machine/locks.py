@@ -8,7 +8,7 @@ from streamcore.errors import StreamcoreError
 
 
 class FairLock:
-    """A plain lock goes back to the thread that has just released it, before a waiter wakes."""
+    """A lock that goes to its waiters in turn. A plain one goes back to the thread that has just released it."""
 
     def __init__(self) -> None:
         self._held, self._next_in_line = Lock(), Lock()
@@ -26,7 +26,7 @@ class HalfChanged(StreamcoreError):
 
 
 class ChangeLock(FairLock):
-    """The writer enters it, and readers enter `reading`. If a change fails, no reader gets in again."""
+    """Keeps readers from a change in progress, and out for good if it fails. Readers enter `reading`."""
 
     _has_failed = False
 

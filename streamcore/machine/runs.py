@@ -24,7 +24,7 @@ def usable_cores() -> int:
 
 
 class Run(NamedTuple):
-    """What the caller of a decomposition chooses besides the graph."""
+    """How a long computation runs: whom it tells of its progress and memory, and on how many threads."""
 
     hierarchy: bool = True
     progress: Callable[[str, int, int], None] = lambda stage, done, total: None

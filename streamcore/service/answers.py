@@ -21,13 +21,16 @@ class Refusal(StreamcoreError):
 
 
 def json_answer(data: Any, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:
+    """JSON data as a response."""
     return Response(_encode(data), status, headers, "application/json")
 
 
 def error_answer(status: int, reason: str, headers: Mapping[str, str] | None = None) -> Response:
+    """The one form of every error."""
     advice = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "1"}}.get(status)
     return json_answer({"error": reason.encode(errors="replace").decode()}, status, headers or advice)
 
 
 def community_json(community: Community) -> dict[str, Any]:
+    """A community as the routes give it."""
     return community._asdict() | {"density": community.density}

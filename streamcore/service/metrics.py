@@ -26,6 +26,8 @@ prometheus_client.disable_created_metrics()
 
 
 class Metrics:
+    """Counts what the daemon does, and renders that with its status for Prometheus."""
+
     def __init__(
         self, algorithm: str, live_kinds: tuple[KindName, ...], status: Callable[[], Status]
     ) -> None:
@@ -61,9 +63,11 @@ class Metrics:
                 self._communities(kind, happening)
 
     def stage(self, name: str, seconds: float) -> None:
+        """Note the time that a batch spent in a stage."""
         self._stage(name).observe(seconds)
 
     def batch(self, changes: "Changes") -> None:
+        """Count a batch's changes."""
         stats = changes.stats
         self._batches.inc()
         self._batch_events.observe(changes.applied + changes.ignored)

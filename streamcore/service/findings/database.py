@@ -41,7 +41,7 @@ _SCHEMA = f"""
 
 
 class RingDatabase:
-    """Any thread may use it. It has a rollback journal, so that another process can back it up meanwhile."""
+    """The open file, for any thread. It has a rollback journal, so that another process can back it up meanwhile."""
 
     def __init__(self, path: Path | None, copy_of: Path | None = None) -> None:
         """Without a path, it is in memory. Errors name the file that it is a `copy_of`, if any."""
@@ -113,7 +113,7 @@ class RingDatabase:
             raise Damaged(f"{error}. {RINGS_ADVICE}") from error
 
     def close(self) -> None:
-        """Later calls raise `StorageError`."""
+        """Close the file. Later calls raise `StorageError`."""
         with self._turn:
             self._connection.close()
 

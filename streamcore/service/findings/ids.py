@@ -33,11 +33,10 @@ class RingIds:
         self.confirm(self.last)
 
     def store(self, last: int) -> None:
-        """Call this in the transaction of the refresh that gave it out."""
+        """Write it to the database, in the transaction of the refresh that gave it out."""
         self._database.set_note("last_id", last)
 
     def confirm(self, last: int) -> None:
-        """Call this once that is committed, and before anyone sees the id."""
-        self.last = last
+        """Write it beside the database, once that is committed and before anyone sees the id."""
         if self._directory:
             self._directory.note(self._directory.last_ring, self._state_id, last)

@@ -22,7 +22,7 @@ class Outbox:
         self._database, self._receiver = database, receiver
 
     def add(self, ring: int, made: float, alert_id: str, body: bytes) -> None:
-        """Call this in the transaction of the refresh."""
+        """Store an alert, in the transaction of the refresh."""
         self._database.run(
             "INSERT INTO outbox VALUES (NULL, ?, ?, ?, ?, ?)", self._receiver, ring, made, alert_id, body
         )
@@ -33,7 +33,7 @@ class Outbox:
         return list(map(PendingAlert._make, self._database.run(query, after, self._receiver)))
 
     def body(self, pending: PendingAlert) -> bytes:
-        """The same bytes at every attempt."""
+        """What is sent: the same bytes at every attempt."""
         return self._database.run("SELECT body FROM outbox WHERE serial = ?", pending.serial)[0][0]
 
     def remove(self, alerts: list[PendingAlert]) -> None:

@@ -18,6 +18,8 @@ _PUBLIC = ("/", "/openapi.json", "/favicon.ico")
 
 
 class Access:
+    """Decides who may read and who may write, by token or else by origin."""
+
     def __init__(self, config: HttpConfig) -> None:
         self._config = config
         self._write_digest = _token_digest("token", config.token, config.token_file)
@@ -28,6 +30,7 @@ class Access:
             raise InputError("http.read_token equals http.token, so it could write: give it its own value")
 
     def check_address(self, address: str) -> None:
+        """Refuse to listen beyond this machine without a token, unless that was asked for."""
         if not (
             ipaddress.ip_address(address).is_loopback or self.has_token or self._config.allow_unauthenticated
         ):
@@ -37,6 +40,7 @@ class Access:
             )
 
     def check(self, method: str, path: str, headers: dict[bytes, bytes]) -> None:
+        """Raise `Refusal` unless the request is allowed."""
         if path in _PROBES:
             return
         public = path in _PUBLIC or path.startswith("/explorer/")

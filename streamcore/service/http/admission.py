@@ -88,7 +88,7 @@ async def _until_disconnect(receive: Receive) -> None:
 
 
 class Admission:
-    """Runs on the event loop only."""
+    """Gives queries their threads. It runs on the event loop only."""
 
     def __init__(self, app: ASGIApp, version: Callable[[], int]) -> None:
         self._app, self._version = app, version
@@ -96,6 +96,7 @@ class Admission:
         self._answers: dict[tuple[str, bytes], list[_Work]] = {}  # by question, oldest first
 
     async def query(self, scope: Scope, receive: Receive, send: Send) -> None:
+        """Answer, or share the answer of an equal query."""
         key = scope["path"], scope["query_string"]
         works = self._answers.setdefault(key, [])
         if works and not works[-1].abandoned.is_set() and works[-1].begun_at in (None, self._version()):
@@ -109,7 +110,7 @@ class Admission:
             await send(dict(message))
 
     async def download(self, scope: Scope, receive: Receive, send: Send) -> None:
-        """It holds a copy of a whole table, so it keeps its place in the pool until it is read or given up."""
+        """Send a table. It holds a whole copy, so it keeps its place in the pool until it is read or given up."""
 
         async def send_in_time(message: Message) -> None:
             try:

@@ -126,6 +126,7 @@ def _create_app(routers: Sequence[APIRouter]) -> FastAPI:
 
 
 def liveness_router() -> APIRouter:
+    """The probe that answers before anything else is there."""
     router = APIRouter(tags=["operations"])
 
     @router.get("/-/healthy", response_model=schemas.Probe)
@@ -137,7 +138,7 @@ def liveness_router() -> APIRouter:
 
 
 def operations_router(status: Callable[[], Status], metrics: Metrics) -> APIRouter:
-    """None of these waits for the graph's lock."""
+    """Readiness, the status and the metrics. None of them waits for the graph's lock."""
     router = APIRouter(tags=["operations"])
 
     @router.get("/-/ready", response_model=schemas.Probe)

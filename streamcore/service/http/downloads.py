@@ -2,12 +2,15 @@
 
 import io
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from starlette.responses import StreamingResponse
 from starlette.types import Receive, Scope, Send
 
 from streamcore.graph.refresher import Refresher
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 CHUNK_ROWS = 4096
 """Few enough that making a chunk does not keep the interpreter from other threads."""
@@ -29,7 +32,7 @@ DOWNLOAD: dict[str, Any] = {
 
 
 class Download(StreamingResponse):
-    """It is among the status's jobs while it is encoded and sent."""
+    """A file as an answer. It is among the status's jobs while it is encoded and sent."""
 
     def __init__(
         self, refresher: Refresher, name: str, version: int, format: str, body: Iterator[bytes]
@@ -46,19 +49,19 @@ class Download(StreamingResponse):
             await super().__call__(scope, receive, send)
 
 
-def encoded_table(format: str, table: Any) -> Iterator[bytes]:
-    """An Arrow table, which may also be sent as Parquet."""
+def encoded_table(format: str, table: "pa.Table") -> Iterator[bytes]:
+    """An Arrow table as CSV, JSON lines or Parquet."""
     if format == "parquet":
         return _parquet(table)
     chunks = ([*map(_decoded, batch.columns)] for batch in table.to_batches(CHUNK_ROWS))
     return encoded_rows(format, table.column_names, chunks)
 
 
-def _decoded(column: Any) -> Any:
+def _decoded(column: "pa.Array") -> "pa.Array":
     return column.dictionary_decode() if hasattr(column, "dictionary") else column
 
 
-def _parquet(table: Any) -> Iterator[bytes]:
+def _parquet(table: "pa.Table") -> Iterator[bytes]:
     import pyarrow.parquet
 
     file = io.BytesIO()
@@ -72,11 +75,8 @@ def _parquet(table: Any) -> Iterator[bytes]:
 
 
 def encoded_rows(format: str, header: Sequence[str], chunks: Iterator[list[Any]]) -> Iterator[bytes]:
-    """Each chunk is a list of columns."""
-    from streamcore.formats.output import (  # brings pyarrow, which a start should not wait for
-        csv_rows,
-        json_lines,
-    )
+    """Rows as CSV or JSON lines. Each chunk is a list of columns."""
+    from streamcore.formats.output import csv_rows, json_lines  # a start should not wait for pyarrow
 
     if format == "csv":
         yield ",".join(header).encode() + b"\n"

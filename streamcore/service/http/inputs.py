@@ -15,6 +15,7 @@ _SILENCE_SECONDS = 30
 
 
 async def read_body(request: Request, limits: Limits) -> bytes:
+    """The whole body, unless it is too large or stops arriving."""
     if request.headers.get("content-encoding", "identity").lower() != "identity":
         raise Refusal(415, "the body has a Content-Encoding: send it uncompressed")
     announced = int(request.headers.get("content-length", 0))
@@ -34,7 +35,7 @@ async def read_body(request: Request, limits: Limits) -> bytes:
 
 
 def query_values(query: bytes, name: str) -> list[str]:
-    """Bytes that are not UTF-8 are refused. The framework's parser would turn them into another id."""
+    """A parameter's values. Bytes that are not UTF-8 are refused, where the framework would make another id of them."""
     prefix = name + "="
     try:
         fields = query.decode().split("&")
@@ -46,6 +47,7 @@ def query_values(query: bytes, name: str) -> list[str]:
 def query_vertices(
     request: Request, limits: Limits, name: str = "vertex", required: bool = True
 ) -> list[str]:
+    """The ids that the address gives under a name."""
     vertices = query_values(request.scope["query_string"], name)
     if required and not vertices:
         raise InputError(f"{name} is missing: add ?{name}=ID to the address")
@@ -64,6 +66,7 @@ def one_vertex(request: Request, limits: Limits) -> Vertex:
 
 
 def check_vertices(vertices: Sequence[str], limits: Limits) -> None:
+    """Refuse too many ids, and empty or overlong ones."""
     if len(vertices) > limits.query_vertices:
         raise too_many_vertices(limits)
     if "" in vertices:
@@ -80,6 +83,7 @@ def too_many_vertices(limits: Limits) -> InputError:
 
 
 def page_size(limit: int | None, default: int, limits: Limits) -> int:
+    """The rows that a request gets for its `limit`."""
     if limit is None:
         return min(default, limits.page_size)
     if limit > limits.page_size:

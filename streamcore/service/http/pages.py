@@ -7,7 +7,7 @@ import time
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 from starlette.responses import Response
 
@@ -24,7 +24,9 @@ _CURSOR = re.compile(r"([0-9a-f]{16})\.([0-9]{1,12})")
 
 @dataclass(slots=True)
 class Answer:
-    query: tuple[Hashable, ...]
+    """All the rows of one query at one version."""
+
+    query: tuple[Any, ...]
     """The route's name, then its parameters."""
     version: int
     length: int
@@ -32,17 +34,6 @@ class Answer:
     """Builds rows from a private copy, without the graph."""
     token: str = field(default_factory=lambda: secrets.token_hex(8))
     used: float = 0.0
-
-
-class Page(NamedTuple):
-    version: int
-    rows: list[Any]
-    next: str | None
-
-
-def page_answer(field: str, page: Page) -> Response:
-    """The page as JSON, with its rows under this name."""
-    return json_answer({"version": page.version, field: page.rows, "next": page.next})
 
 
 class Pages:
@@ -54,15 +45,22 @@ class Pages:
         self._lock = threading.Lock()
 
     def find(self, query: tuple[Hashable, ...], version: int) -> Answer | None:
+        """The kept answer to the same query, if any."""
         with self._lock:
             return next(
                 (a for a in self._answers.values() if a.version == version and a.query == query), None
             )
 
-    def page(self, answer: Answer, start: int, limit: int) -> Page:
-        stop = start + limit
-        if stop >= answer.length:
-            return Page(answer.version, answer.rows(slice(start, answer.length)), None)
+    def page(self, answer: Answer, size: int, start: int = 0) -> Response:
+        """One page of an answer, which is kept if there are more."""
+        stop, route = min(start + size, answer.length), answer.query[0]
+        if stop < answer.length:
+            self._keep(answer)
+        rows = {"communities" if route == "hierarchy" else route: answer.rows(slice(start, stop))}
+        cursor = f"{answer.token}.{stop}" if stop < answer.length else None
+        return json_answer({"version": answer.version, **rows, "next": cursor})
+
+    def _keep(self, answer: Answer) -> None:
         with self._lock:
             answer.used = time.monotonic()
             self._answers[answer.token] = answer
@@ -70,9 +68,9 @@ class Pages:
             rows = sum(kept.length for kept in self._answers.values())
             while len(self._answers) > 1 and (rows > self._max_rows or len(self._answers) > _MAX_ANSWERS):
                 rows -= self._answers.popitem(last=False)[1].length
-        return Page(answer.version, answer.rows(slice(start, stop)), f"{answer.token}.{stop}")
 
-    def resume(self, route: str, cursor: str, limit: int) -> Page:
+    def resume(self, route: str, cursor: str, size: int) -> Response:
+        """The page that a cursor names."""
         if not (match := _CURSOR.fullmatch(cursor)):
             raise InputError("cursor: pass the `next` of the page before, unchanged")
         answer = self._answers.get(match[1])
@@ -84,9 +82,10 @@ class Pages:
             )
         if answer.query[0] != route or int(match[2]) >= answer.length:
             raise InputError(f"cursor: this is not one that /v1/{route} gave out")
-        return self.page(answer, int(match[2]), limit)
+        return self.page(answer, size, int(match[2]))
 
     def expire(self) -> None:
+        """Drop the answers that nobody has used for a while."""
         with self._lock:
             for answer in list(self._answers.values()):
                 if time.monotonic() - answer.used > _KEPT_SECONDS:

@@ -17,7 +17,7 @@ _KEEP_ALIVE_SECONDS = 75
 
 
 class HttpServer:
-    """Binds at once, so that a taken port or a bad certificate is reported before any slow work."""
+    """Serves HTTP. It binds at once, so that a taken port or a bad certificate is reported before any slow work."""
 
     def __init__(self, config: HttpConfig, access: Access, app: ASGIApp) -> None:
         settings = uvicorn.Config(

@@ -61,7 +61,7 @@ class Subscription:
 
 
 class Feed:
-    """The pipeline publishes, the event loop streams, and one more thread makes the frames."""
+    """The change feed. The pipeline publishes, the event loop streams, and one more thread makes the frames."""
 
     def __init__(self, limits: Limits) -> None:
         self.dropped = 0
@@ -79,12 +79,12 @@ class Feed:
     def open(
         self, version: int, state_id: str | None, history: History | None, rings: Journal | None
     ) -> None:
-        """Event ids outlive a restart only if the state does, which is when it has an id."""
+        """Begin at a version. Event ids outlive a restart only if the state does, which is when it has an id."""
         self._oldest, self._newest = version + 1, version
         self._state_id, self._history, self._rings = state_id or self._state_id, history, rings
 
     def publish(self, changes: "Changes") -> None:
-        """Called after each batch."""
+        """Keep a batch's changes, and wake the streams."""
         weight = _BATCH_WEIGHT + changes.count
         self._recent[changes.version] = SortedBatch(changes), weight
         self._newest, self._weight = changes.version, self._weight + weight

@@ -62,7 +62,7 @@ class Position(NamedTuple):
 
 
 class SortedBatch:
-    """Rows go by id, because a replay after a crash finds the same changes in another order."""
+    """A batch's changes by id, because a replay after a crash finds the same ones in another order."""
 
     def __init__(self, changes: "Changes | PastChanges") -> None:
         self.changes = changes

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 def net_growth(live: "EventGraph", batch: EventBatch) -> int:
-    """Exact for plain edges. With edge ids or a window a delete may leave its edge, so only inserts count."""
+    """The edges that a batch would add. With ids or a window a delete may leave its edge, so only inserts count."""
     from streamcore.topology.labels import NOBODY, Labels  # brings Numba, which a start should not wait for
 
     labels = Labels()  # the graph's own would remember the ids of a batch that may be refused

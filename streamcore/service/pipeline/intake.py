@@ -25,6 +25,8 @@ _QUEUED_DELIVERIES = 1024
 
 
 class Receipt(NamedTuple):
+    """What a request is told of its batch."""
+
     version: int
     applied: int
     ignored: int
@@ -44,7 +46,7 @@ class Work:
 
 
 class Intake:
-    """Requests and sources take turns. A source waits while the queue is full; the route bounds requests."""
+    """Makes batches. Requests and sources take turns; a source waits while the queue is full."""
 
     def __init__(self, config: BatchConfig) -> None:
         self._config = config
@@ -70,6 +72,7 @@ class Intake:
             return held or any(sender == name for sender, _, _ in self._deliveries)
 
     def submit(self, events: EventBatch, filtered: int = 0) -> Future[Receipt]:
+        """Queue a request's events as a batch of their own."""
         reply: Future[Receipt] = Future()
         # A caller that gives up must not cancel a batch that may already be in the log.
         reply.set_running_or_notify_cancel()
@@ -106,6 +109,7 @@ class Intake:
                 self.deliver(name, delivery)
 
     def deliver(self, name: str, delivery: Delivery) -> None:
+        """Queue a source's events, and return once there is room for more."""
         with self._changed:
             self.delivered_at[name] = now = time.monotonic()
             self._deliveries.append((name, delivery, now))
@@ -137,7 +141,7 @@ class Intake:
             self._held, self._retry_at, self._extends_held = work, time.monotonic() + seconds, extend
 
     def close(self) -> None:
-        """What is still queued is dropped: it was never acknowledged, so its sender still has it."""
+        """Take no more. What is still queued is dropped: it was never acknowledged, so its sender still has it."""
         with self._changed:
             self.closed = True
             self._changed.notify_all()

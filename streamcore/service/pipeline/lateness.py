@@ -19,7 +19,7 @@ class LateLog:
         self._next_line = -math.inf
 
     def note(self, late: int, clock: float | None) -> None:
-        """Call it after each batch, and while idle, so that the last few are told of too."""
+        """Count late events. Call it after each batch, and while idle, so that the last few are told of too."""
         self._untold += late
         if self._untold and clock is not None and monotonic() >= self._next_line:
             logger.warning(

@@ -34,6 +34,8 @@ _REJECTS_LOGGED = 100
 
 
 class BadEvent(InputError):
+    """A request's event that refuses its whole batch."""
+
     def __init__(self, row: int, reason: str) -> None:
         super().__init__(f"event {row + 1}: {reason}")
         self.row, self.reason = row, reason
@@ -44,7 +46,9 @@ class ClockBehind(Exception):
 
 
 class Pipeline:
-    """With a store, two threads call `run`, so that one batch is logged while the one before it is applied.
+    """Takes each batch from the intake to the graph, and tells the listeners.
+
+    With a store, two threads call `run`, so that one batch is logged while the one before it is applied.
 
     A batch holds `_logging` and then `_applying`, and takes the second before it gives up the first. So each
     batch still goes through every step in order, and no batch overtakes another.
@@ -91,6 +95,7 @@ class Pipeline:
             thread.join()
 
     def run(self) -> None:
+        """Commit batches until the intake closes or one fails."""
         while not self._intake.closed and not self.failed:
             self.commit_next()
 

@@ -15,13 +15,15 @@ STALL_SECONDS = 30.0
 
 
 class SourceWatch:
+    """The sources' status, with whether each has stalled."""
+
     def __init__(self, sources: Mapping[str, Source], intake: Intake) -> None:
         self._sources, self._intake = sources, intake
         self._well_at: dict[str, float] = {}
         self._stalled: frozenset[str] = frozenset()
 
     def look(self) -> None:
-        """Call it now and then, from one thread. A source that waits for the pipeline is not at fault."""
+        """Check the sources, now and then and from one thread. One that waits for the pipeline is not at fault."""
         now = time.monotonic()
         for name, source in self._sources.items():
             if name not in self._well_at or not source.status().lag or self._intake.holds(name):

@@ -59,7 +59,7 @@ class Alerter:
             sender.start()
 
     def stop(self) -> None:
-        """What is not delivered stays in the outboxes."""
+        """Stop delivering. What is not delivered stays in the outboxes."""
         for sender in self._senders.values():
             sender.stop()
 

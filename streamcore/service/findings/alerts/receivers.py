@@ -37,7 +37,7 @@ class Gone(StreamcoreError):
 
 
 class Receiver(Protocol):
-    """Only `close` may be called from another thread than `send`."""
+    """Somewhere that alerts go. Only `close` may be called from another thread than `send`."""
 
     def send(self, pending: PendingAlert, body: bytes) -> None:
         """Return once the alert is acknowledged, or raise a `StreamcoreError`."""
@@ -47,7 +47,7 @@ class Receiver(Protocol):
 
 
 def create_receivers(config: Config) -> Mapping[str, Receiver]:
-    """By name. Their settings are checked, but nothing connects yet."""
+    """The configured receivers, by name. Their settings are checked, but nothing connects yet."""
     receivers: dict[str, Receiver] = {}
     if config.alerts.webhook is not None:
         receivers["webhook"] = Webhook(config.alerts)
@@ -57,7 +57,7 @@ def create_receivers(config: Config) -> Mapping[str, Receiver]:
 
 
 class Webhook:
-    """No message names more of its address than the host, since any other part may be a credential."""
+    """Posts alerts. No message names more of its address than the host, since the rest may be a credential."""
 
     def __init__(self, config: AlertsConfig) -> None:
         assert config.webhook is not None
@@ -109,7 +109,7 @@ class Webhook:
 
 
 class Topic:
-    """The key is the ring's id, so that a ring's alerts stay in order."""
+    """Produces alerts to Kafka. The key is the ring's id, so that a ring's alerts stay in order."""
 
     def __init__(self, config: Config, topic: str) -> None:
         self._publisher = factories("publishers")["kafka"](config, topic)

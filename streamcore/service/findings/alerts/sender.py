@@ -38,7 +38,7 @@ class _Turn(NamedTuple):
 
 
 class Sender:
-    """A ring's alerts go in order. One that is refused holds up no other ring's, and none is ever given up."""
+    """Delivers an outbox. A ring's alerts go in order, a refused one holds up no other ring's, and none is given up."""
 
     def __init__(self, name: str, outbox: Outbox, receiver: Receiver) -> None:
         self.outbox = outbox
@@ -63,7 +63,7 @@ class Sender:
         self._thread.start()
 
     def stop(self) -> None:
-        """An attempt that takes longer is abandoned, and made again after the next start."""
+        """Stop soon. An attempt that takes longer is abandoned, and made again after the next start."""
         with self._changed:
             self._stopping = True
             self._changed.notify()

@@ -12,12 +12,13 @@ from streamcore.machine.memory import Allowance
 from streamcore.service.answers import Refusal, community_json, json_answer
 from streamcore.service.http import schemas
 from streamcore.service.http.inputs import page_size, query_vertices
-from streamcore.service.http.pages import PAGE_ROWS, Answer, Pages, page_answer
+from streamcore.service.http.pages import PAGE_ROWS, Answer, Pages
 from streamcore.service.pipeline.published import PublishedGraph
 from streamcore.text.vertices import spell
 
 if TYPE_CHECKING:
     from streamcore.communities.index import CommunityIndex
+    from streamcore.topology.labels import Vertices
 
 _FEW_MEMBERS = 10_000  # for which asking the system would cost more than the copy
 
@@ -36,7 +37,7 @@ def create_router(graph: PublishedGraph, limits: Limits, pages: Pages) -> APIRou
         """Every community, parents first, in pages of one version."""
         size = page_size(limit, PAGE_ROWS, limits)
         if cursor:
-            return page_answer("communities", pages.resume("hierarchy", cursor, size))
+            return pages.resume("hierarchy", cursor, size)
         query = ("hierarchy", kind, min_k, min_vertices)
         with graph.index(kind) as index:
             if (answer := pages.find(query, index.version)) is None:
@@ -44,7 +45,7 @@ def create_router(graph: PublishedGraph, limits: Limits, pages: Pages) -> APIRou
                 answer = Answer(
                     query, index.version, len(forest), lambda at: [*map(community_json, forest[at])]
                 )
-        return page_answer("communities", pages.page(answer, 0, size))
+        return pages.page(answer, size)
 
     @router.get("/v1/communities", response_model=schemas.Communities, openapi_extra=schemas.VERTEX_PARAMETER)
     def communities(
@@ -76,7 +77,7 @@ def create_router(graph: PublishedGraph, limits: Limits, pages: Pages) -> APIRou
         """A community's vertices, or its edges as pairs, in pages of one version."""
         size = page_size(limit, PAGE_ROWS, limits)
         if cursor:
-            return page_answer("members", pages.resume("members", cursor, size))
+            return pages.resume("members", cursor, size)
         if id is None:
             raise InputError("id is missing: give a community's id, from /v1/hierarchy or /v1/communities")
         query = ("members", kind, id, what)
@@ -88,12 +89,12 @@ def create_router(graph: PublishedGraph, limits: Limits, pages: Pages) -> APIRou
                     Allowance().require(count * costs.MEMBER, f"community {id}", f"a copy of its {what}")
                 columns = (index.members(id),) if what == "vertices" else index.member_edges(id)
                 answer = Answer(query, index.version, len(columns[0]), lambda at: _member_rows(columns, at))
-        return page_answer("members", pages.page(answer, 0, size))
+        return pages.page(answer, size)
 
     return router
 
 
-def _level(k: str) -> Any:
+def _level(k: str) -> int | str:
     if k in ("max", "any"):
         return k
     if k.isascii() and k.isdecimal() and len(k) < 10:
@@ -108,6 +109,6 @@ def _existing(index: "CommunityIndex", id: int) -> Community:
         raise Refusal(404, str(error)) from None
 
 
-def _member_rows(columns: tuple[Any, ...], rows: slice) -> list[Any]:
+def _member_rows(columns: "tuple[Vertices, ...]", rows: slice) -> list[Any]:
     spelled = [map(spell, column[rows].tolist()) for column in columns]
     return list(spelled[0] if len(spelled) == 1 else zip(*spelled, strict=True))

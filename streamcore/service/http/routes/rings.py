@@ -18,7 +18,7 @@ _REVISIONS_SHOWN = 1000
 
 
 class Ring(BaseModel):
-    """See docs/guides/rings.md."""
+    """A small group with far more edges than its degrees explain. See docs/guides/rings.md."""
 
     id: int
     score: float
@@ -31,7 +31,7 @@ class Ring(BaseModel):
 
 
 class Rings(schemas.Timed):
-    """Best first."""
+    """The rings of one refresh, best first."""
 
     rings: list[Ring]
 
@@ -58,7 +58,7 @@ class OneRing(schemas.Timed):
 
 
 def create_router(graph: PublishedGraph, limits: Limits) -> APIRouter:
-    """None of these waits for the graph's lock, except for the first refresh of a new state."""
+    """The rings' routes. None waits for the graph's lock, except for the first refresh of a new state."""
     router = APIRouter(tags=["rings"])
 
     def view_at(at: str | None) -> Findings:

@@ -11,7 +11,7 @@ from streamcore.findings.tracker import Ranking
 from streamcore.service.answers import community_json, json_answer
 from streamcore.service.http import past, schemas
 from streamcore.service.http.inputs import one_vertex, page_size
-from streamcore.service.http.pages import PAGE_ROWS, Answer, Pages, page_answer
+from streamcore.service.http.pages import PAGE_ROWS, Answer, Pages
 from streamcore.service.http.routes.rings import Ring
 from streamcore.service.pipeline.published import PublishedGraph
 from streamcore.text.vertices import spell
@@ -20,7 +20,7 @@ PagedVertex = Annotated[str | None, Query(description="Needed without a cursor."
 
 
 class Profile(schemas.Versioned):
-    """A vertex without edges has zeros and empty lists."""
+    """One vertex's numbers and groups. One without edges has zeros and empty lists."""
 
     vertex: str
     core: int
@@ -32,7 +32,7 @@ class Profile(schemas.Versioned):
 
 
 class Neighbors(schemas.Versioned):
-    """Highest core number first, then by id."""
+    """A page of neighbours: highest core number first, then by id."""
 
     neighbors: list[schemas.RankedVertex]
     next: str | None
@@ -48,7 +48,7 @@ class CoreStep(BaseModel):
 
 
 class CoreHistory(schemas.Versioned):
-    """Oldest first."""
+    """A page of a vertex's changes, oldest first."""
 
     history: list[CoreStep]
     next: str | None
@@ -87,7 +87,7 @@ def create_router(graph: PublishedGraph, limits: Limits, pages: Pages) -> APIRou
 
         size = page_size(limit, PAGE_ROWS, limits)
         if cursor:
-            return page_answer("neighbors", pages.resume("neighbors", cursor, size))
+            return pages.resume("neighbors", cursor, size)
         asked = one_vertex(request, limits)
         with graph.last_version() as engine:
             version, found = engine.version, neighbors(engine, asked, min_k)
@@ -97,7 +97,7 @@ def create_router(graph: PublishedGraph, limits: Limits, pages: Pages) -> APIRou
 
         query = ("neighbors", asked, min_k)
         answer = pages.find(query, version) or Answer(query, version, len(found), rows)
-        return page_answer("neighbors", pages.page(answer, 0, size))
+        return pages.page(answer, size)
 
     @router.get("/v1/history", response_model=CoreHistory)
     def history(
@@ -111,7 +111,7 @@ def create_router(graph: PublishedGraph, limits: Limits, pages: Pages) -> APIRou
         """The kept changes of a vertex's core number, oldest first, in pages. Needs --history."""
         size = page_size(limit, PAGE_ROWS, limits)
         if cursor:
-            return page_answer("history", pages.resume("history", cursor, size))
+            return pages.resume("history", cursor, size)
         asked = one_vertex(request, limits)
         start = -math.inf if since is None else past.parse_time(since, "since")
         end = math.inf if until is None else past.parse_time(until, "until")
@@ -122,6 +122,6 @@ def create_router(graph: PublishedGraph, limits: Limits, pages: Pages) -> APIRou
         def rows(at: slice) -> list[Any]:
             return [dict(zip(steps.dtype.names, step, strict=True)) for step in steps[at].tolist()]
 
-        return page_answer("history", pages.page(Answer(("history",), version, len(steps), rows), 0, size))
+        return pages.page(Answer(("history",), version, len(steps), rows), size)
 
     return router
