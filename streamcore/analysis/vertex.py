@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Any, overload
+from typing import overload
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamcore.answers.neighborhood import Neighbor, VertexProfile
 from streamcore.findings.tracker import Ranking
@@ -22,7 +23,7 @@ class Neighbors(Sequence[Neighbor]):
         self._vertices, self._cores = vertices, cores
 
     @cached_property
-    def _order(self) -> Any:
+    def _order(self) -> NDArray[np.intp]:
         by_id = id_order(self._vertices)
         return by_id[np.argsort(-self._cores[by_id], kind="stable")]
 

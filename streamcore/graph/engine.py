@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from functools import partial
 from threading import Lock
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -138,7 +137,7 @@ class Engine:
                     return changes
         return self._apply(*labels, op)
 
-    def apply_one(self, u: Any, v: Any, op: int) -> Changes:
+    def apply_one(self, u: Vertex | None, v: Vertex | None, op: int) -> Changes:
         """`apply` for one event, where no other thread is in `last_version`."""
         if not (type(u) is type(v) is int and 0 <= u | v < 1 << 63):  # which are their own labels
             try:

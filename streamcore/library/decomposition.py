@@ -18,6 +18,7 @@ from streamcore.graph.view import GraphView, Needs
 from streamcore.kinds import kind_named
 from streamcore.kinds.inputs import PLAIN, WEIGHTED, Input
 from streamcore.kinds.kind import Kind, Settings
+from streamcore.kinds.results import Numbers, Rows
 from streamcore.library import result_tables, sources
 from streamcore.library.result_network import result_network
 from streamcore.library.stream_graph import StreamGraph
@@ -144,7 +145,7 @@ def decompose_events(
 def _table(
     kind: Kind,
     graph: InputGraph,
-    result: Any,
+    result: Numbers | Rows,
     hierarchy: bool,
     top: int | None,
     min_k: float | None,
@@ -183,14 +184,14 @@ def decompose_network(
     run = run._replace(hierarchy=community is not None)
     graph = _read_within_memory(_chunks(batches), chosen, chosen.input(settings), run.hierarchy)
     result = _computed(graph, chosen, settings, run, say)
-    lowest, directed = (
-        result_tables.lowest_level(result, top, min_k),
-        chosen.input(settings).ends == "directed",
-    )
-    return result_network(chosen, graph, result, lowest, community, directed)
+    assert isinstance(result, Numbers)
+    lowest = result_tables.lowest_level(result, top, min_k)
+    return result_network(chosen, graph, result, lowest, community, chosen.input(settings).ends == "directed")
 
 
-def _computed(graph: InputGraph, kind: Kind, settings: Settings, run: Run, say: Callable[[str], None]) -> Any:
+def _computed(
+    graph: InputGraph, kind: Kind, settings: Settings, run: Run, say: Callable[[str], None]
+) -> Numbers | Rows:
     if cost := kind.forecast(graph, settings):
         say(f"cost: the kind {kind.name} {cost}")
     return kind.compute(graph, run, **settings)

@@ -9,9 +9,9 @@ from collections import Counter
 from html import escape
 from itertools import combinations
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamcore.answers.community import Community
 from streamcore.answers.ring import Ring
@@ -23,23 +23,16 @@ from streamcore.text.vertices import Vertex
 
 MOST_DRAWN = 80
 
-_COLOURS = (
-    "#0072b2",
-    "#d55e00",
-    "#009e73",
-    "#cc79a7",
-    "#e69f00",
-    "#56b4e9",
-)  # told apart with colour blindness
+# They can be told apart with colour blindness.
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 _INK, _FAINT = "#1f2933", "#616e7c"
 _LONGEST_LABEL = 24
 _CHARACTER = 7.2  # the width of one at most, roughly, in pixels
 _SPACING = 17  # between members on the circle
 _GAP = 4  # places left empty between two sides
 _LEAST_RADIUS, _LEAST_WIDTH, _TOP = 120, 640, 56
-_TWO_SIDED = (
-    0.8  # the least eigenvalue is -1 if all edges cross between two sides; the second is 1 if it is in parts
-)
+# The least eigenvalue is -1 if all edges cross between two sides, and the second is 1 if the group is in parts.
+_TWO_SIDED = 0.8
 
 
 class Drawing:
@@ -90,7 +83,7 @@ def draw(engine: Engine, group: Ring | Community) -> Drawing:
     return _picture(title, note, dict(zip(drawn, cores[rows].tolist(), strict=True)), linked | linked.T)
 
 
-def _picture(title: str, note: str, cores: dict[Vertex, int], linked: Any) -> Drawing:
+def _picture(title: str, note: str, cores: dict[Vertex, int], linked: NDArray[np.bool_]) -> Drawing:
     """Draw the vertices of `cores`, whose adjacency matrix is `linked`. `note` follows the legend."""
     vertices = list(cores)
     types = [_type_of(vertex) for vertex in vertices]
@@ -138,7 +131,7 @@ def _type_of(vertex: Vertex) -> str:
     return vertex.partition(":")[0] if isinstance(vertex, str) and ":" in vertex else ""
 
 
-def _angles(linked: Any, colours: Any) -> Any:
+def _angles(linked: NDArray[np.bool_], colours: NDArray[np.str_]) -> NDArray[np.floating]:
     """Two sides stand left and right. Otherwise equal colours stand together, and then those closely linked."""
     count = len(linked)
     if count < 3:

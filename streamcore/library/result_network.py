@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamcore.errors import InputError
 from streamcore.formats.networks import Network
@@ -36,10 +37,8 @@ def result_network(
         edge_values |= {"weight": graph.weight[rows]} if len(graph.weight) else {}
         edge_values |= _numbers(result, name, np.flatnonzero(rows)) if size == 2 else {}
     vertices = np.union1d(ends, np.flatnonzero(wanted & (level != WHOLE))) if size == 1 else np.unique(ends)
-    ids, values = (
-        graph.ids.take(vertices - 1).to_pylist(),
-        _numbers(result, name, vertices) if size == 1 else {},
-    )
+    ids = graph.ids.take(vertices - 1).to_pylist()
+    values = _numbers(result, name, vertices) if size == 1 else {}
     if kind.needs.ends == "two-sided":  # left 7 is not right 7
         values["side"] = np.where(vertices >= graph.first_right, "right", "left").tolist()
         if len(set(ids)) < len(ids):
@@ -47,17 +46,14 @@ def result_network(
     return Network(ids, np.searchsorted(vertices, ends), values, edge_values, directed)
 
 
-def _numbers(result: Numbers, name: str, cells: Any) -> dict[str, Any]:
+def _numbers(result: Numbers, name: str, cells: NDArray[np.integer]) -> dict[str, Any]:
     level = result.peeled.level[cells]
     numbers = result.number_of(np.maximum(level, 0)).astype(object)
     numbers[level < 0] = None
-    return {
-        name: numbers.tolist(),
-        **{n: c[cells] for n, c in result.beside.items()},
-    }
+    return {name: numbers.tolist()} | {other: column[cells] for other, column in result.beside.items()}
 
 
-def _inside(result: Numbers, lowest: int, community: int) -> Any:
+def _inside(result: Numbers, lowest: int, community: int) -> NDArray[np.bool_]:
     """By cell, whether it is in the community that has this id in the hierarchy."""
     assert result.peeled.skeleton is not None
     node, _, parent = result.peeled.skeleton

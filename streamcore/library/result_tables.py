@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from streamcore.formats.output import ID_COLUMNS
 from streamcore.kernels.kinds.scores import ROUNDING
@@ -80,7 +81,7 @@ def with_ids(kind: Kind, graph: InputGraph, rows: Rows) -> Columns:
     return columns
 
 
-def community_nodes(result: Numbers, lowest: int) -> Any:
+def community_nodes(result: Numbers, lowest: int) -> NDArray[np.intp]:
     """The skeleton's nodes by id. Ids follow k and then the first cell, so not the peeling order."""
     assert result.peeled.skeleton is not None
     node, level, _ = result.peeled.skeleton

@@ -20,7 +20,7 @@ class Refusal(StreamcoreError):
         self.status = status
 
 
-def json_answer(data: Any, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:
+def json_answer(data: object, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:
     """JSON data as a response."""
     return Response(_encode(data), status, headers, "application/json")
 

@@ -190,7 +190,13 @@ def _each(parts: dict[str, Status], field: str) -> dict[str, float]:
     return {part: status[field] for part, status in parts.items() if status[field] is not None}
 
 
-def _family(kind: Any, name: str, meaning: str, label: str, values: dict[str, float]) -> Metric:
+def _family(
+    kind: type[CounterMetricFamily | GaugeMetricFamily],
+    name: str,
+    meaning: str,
+    label: str,
+    values: dict[str, float],
+) -> Metric:
     family = kind(f"streamcore_{name}", meaning, labels=[label])
     for part, value in values.items():
         family.add_metric([part], value)

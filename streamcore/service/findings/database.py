@@ -80,7 +80,7 @@ class RingDatabase:
                 if self._connection.in_transaction:
                     self._connection.execute("ROLLBACK")
 
-    def run(self, statement: str, *values: Any) -> list[Any]:
+    def run(self, statement: str, *values: object) -> list[Any]:
         """The rows of one statement."""
         with self._turn, self._explained():
             return self._connection.execute(statement, values).fetchall()
@@ -91,7 +91,7 @@ class RingDatabase:
         with self._explained():
             return msgspec.json.decode(rows[0][0]) if rows else default
 
-    def set_note(self, name: str, data: Any) -> None:
+    def set_note(self, name: str, data: object) -> None:
         """Store JSON data under a name."""
         self.run("REPLACE INTO notes VALUES (?, ?)", name, msgspec.json.encode(data))
 

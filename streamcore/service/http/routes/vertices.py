@@ -120,7 +120,7 @@ def create_router(graph: PublishedGraph, limits: Limits, pages: Pages) -> APIRou
             steps = kept.core_steps(asked, start, end, version)
 
         def rows(at: slice) -> list[Any]:
-            return [dict(zip(steps.dtype.names, step, strict=True)) for step in steps[at].tolist()]
+            return [dict(zip(steps.dtype.names or (), step, strict=True)) for step in steps[at].tolist()]
 
         return pages.page(Answer(("history",), version, len(steps), rows), size)
 
