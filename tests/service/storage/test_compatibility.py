@@ -1,15 +1,20 @@
-"""Directories written by the first release must load in every later one."""
+"""Directories written by a release must load in every later one."""
 
 import json
 import shutil
+import sqlite3
 import struct
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 from crc32c import crc32c
 
+from streamcore.service.audit import audit
+from tests.daemons import Daemon
 from tests.graph.models import IdModel, WindowModel, batch_of, delete, edges, edges_in, insert
-from tests.service.storage import fixtures, release_directory
+from tests.service.rings import Hook
+from tests.service.storage import daemon_directory, fixtures, release_directory
 from tests.service.storage.states import Writer, answers, recovered, snapshots_in
 
 STORED = Path(__file__).parent / "format-1"
@@ -91,3 +96,25 @@ def test_a_snapshot_can_be_read_from_the_documentation_alone(tmp_path):
     assert (header["about"]["version"], columns["named.id"]) == (1, ["row"])
     documentation = (Path(__file__).parents[3] / "docs/reference/storage-format.md").read_text()
     assert [name for name in [*columns, *header["about"]] if f"`{name}`" not in documentation] == []
+
+
+@pytest.mark.parametrize("snapshot", ["newest", "previous"])
+def test_a_daemon_opens_all_of_a_released_daemons_directory(tmp_path, snapshot):
+    path, report = shutil.copytree(STORED / "7bb1557", tmp_path / "data"), []
+    if snapshot == "previous":
+        snapshots_in(path)[-1].unlink()
+    audit(str(path), report.append)
+    assert "rings.sqlite (1 undelivered alert): sound" in report
+    with closing(sqlite3.connect(path / "rings.sqlite")) as rings:
+        [(waiting,)] = rings.execute("SELECT body FROM outbox")
+    recorded = json.loads((STORED / "7bb1557.answers.json").read_text())
+
+    with Hook() as hook, Daemon(config=daemon_directory.config(path, hook.url)) as daemon:
+        assert daemon_directory.answers(daemon) == recorded
+        daemon.wait_status(lambda status: not status["alerts"]["receivers"]["webhook"]["pending"])
+        assert hook.accepted == [json.loads(waiting)]  # and the ring is not announced again
+
+        delete = {"change": "delete", "tx": "6/1", "at": recorded["clock"]}
+        daemon.http.post("/v1/messages", json=[delete]).raise_for_status()
+        assert daemon.get("/v1/status")["edges"] == recorded["status"]["edges"] - 2
+        assert "WARNING" not in daemon.log and not list(path.rglob("*.damaged"))
