@@ -1,63 +1,80 @@
-"""The graph that a finite stream of rows leaves behind, with the directions, sides and values that a kind reads."""
+"""The graph that a finite stream of rows leaves behind, with the directions, sides and values that a kind reads.
+
+Rows are sorted by edge, and a delete cancels those before it. What edge ids mean is left to the live graph's table.
+"""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamcore.errors import InputError
-from streamcore.events import DELETE, EXTEND, INSERT, TRUNCATE, EventBatch, id_list, is_arrow
+from streamcore.events import DELETE, INSERT, EventBatch, id_list
 from streamcore.formats.files.base.reading import Chunk
-from streamcore.graph.net_edges import IdNumbering, read_graph
+from streamcore.graph.edge_ids import EdgeIds
 from streamcore.kernels.structures.radix import radix_sort, sort_with_order
 from streamcore.kinds.inputs import PLAIN, Input
-from streamcore.text.vertices import Vertex, spell
+from streamcore.topology.id_numbering import IdNumbering
 from streamcore.topology.input_graph import InputGraph, run_starts
+from streamcore.topology.labels import Labels
+from streamcore.topology.simple_graph import simplify
 
+_Flags = NDArray[np.bool_]
+_Floats = NDArray[np.float64]
 _NO_WEIGHTS, _NO_TAGS = np.zeros(0), np.zeros(0, np.uint32)
-_NO_ID = ""  # stands in for the missing ends or layer of a delete. It is no vertex's id
 
 
 class _Rows(NamedTuple):
-    """Columns of one length, or empty if they are not read. `op` is empty without deletes."""
+    """Columns of one length, or empty if they are not read. `is_delete` is empty without deletes."""
 
-    u: Any
-    v: Any
-    op: Any
-    weight: Any
-    tag: Any
+    u: NDArray[Any]
+    v: NDArray[Any]
+    is_delete: NDArray[Any]
+    weight: NDArray[Any]
+    tag: NDArray[Any]
 
-    def take(self, rows: Any) -> "_Rows":
+    def take(self, rows: NDArray[Any]) -> "_Rows":
         return _Rows(*(column[rows] if len(column) else column for column in self))
 
 
 def read_input(chunks: Iterable[Chunk], needs: Input, on_rows: Callable[[int], None]) -> InputGraph:
-    """`on_rows` is told how many rows have been read, and may raise to refuse."""
-    if needs == PLAIN:
-        ids, graph = read_graph((chunk.events for chunk in chunks), on_rows)
-        return InputGraph(ids, graph.u, graph.v, _NO_WEIGHTS, _NO_TAGS)
-    reader = _Reader(needs)
-    for chunk in chunks:
-        if len(chunk.events):
-            reader.add(chunk)
-            on_rows(reader.count)
+    """Read the graph that a kind `needs`. `on_rows` is told how many rows have been read, and may raise."""
+    reader, rest = _Reader(needs), (chunk for chunk in chunks if len(chunk.events))
+    for chunk in rest:
+        if needs == PLAIN and chunk.events.has_keys:
+            chunk, reader = _edges_left(reader, chain([chunk], rest)), _Reader(needs)
+        reader.add(chunk)
+        on_rows(reader.count)
     return reader.graph()
+
+
+def _edges_left(start: "_Reader", chunks: Iterable[Chunk]) -> Chunk:
+    """Inserts of the plain edges that are left. Having no values, they need no row kept for each event."""
+    graph, table = start.graph(), EdgeIds(Labels())
+    ids = graph.ids.to_numpy() if graph.ids.type == "int64" else graph.ids
+    u, v = (ids.take(ends[1:] - 1) for ends in (graph.u, graph.v))
+    table.record(EventBatch(u=u, v=v, op=np.full(len(u), INSERT, np.int8)))
+    for chunk in chunks:
+        table.record(chunk.events)
+    left = table.settle()
+    u, v = (ends.tolist() if ends.integers is None else ends.labels for ends in (left.u, left.v))
+    return Chunk(EventBatch(u=u, v=v, op=left.op), np.zeros(0, np.int64), [])
 
 
 class _Reader:
     def __init__(self, needs: Input) -> None:
         self._needs, self.count = needs, 0
         self._vertices, self._layers = IdNumbering(), IdNumbering()
-        self._ops, self._symmetric = [np.zeros(0, np.int8)], [np.zeros(0, bool)]
+        self._deletes, self._symmetric = [np.zeros(0, bool)], [np.zeros(0, bool)]
         self._weights, self._times = [_NO_WEIGHTS], [np.zeros(0)]
-        self._named: dict[str, list[int]] = {}  # by edge id: the rows that it names
-        self._settled: list[int] = []  # the rows that have an edge id, and are not plain deletes
+        self._with_ids: list[EventBatch] = []  # the events that have an edge id, with their row for ends
 
     def add(self, chunk: Chunk) -> None:
         events, needs = chunk.events, self._needs
         is_insert = events.inserts
-        filled = _filled if events.has_keys or not is_insert.all() else (lambda column: column)
         if needs.weights:
             self._weights.append(_checked_weights(chunk, needs, is_insert))
         if needs.tag == "time":
@@ -65,49 +82,49 @@ class _Reader:
         if needs.tag == "layer":
             if chunk.layer is None:
                 raise _missing(needs, "layer")
-            self._layers.add(filled(chunk.layer))
+            self._layers.add(chunk.layer)
         if events.has_keys:
-            self._follow_edge_ids(events)
-        self._vertices.add(filled(events.u), filled(events.v))
-        self._ops.append(np.where(is_insert, np.int8(INSERT), events.op))
+            rows = np.arange(len(events)) + self.count
+            has_id = np.flatnonzero([key is not None for key in id_list(events.key)])
+            self._with_ids.append(EventBatch(u=rows, v=rows, op=events.op, key=events.key).take(has_id))
+        self._vertices.add(events.u, events.v)
+        self._deletes.append(~is_insert)
         self._symmetric.append(np.broadcast_to(chunk.symmetric, len(events)))
         self.count += len(events)
 
-    def _follow_edge_ids(self, events: EventBatch) -> None:
-        """As in a live graph, an id names the edges of its latest record, which only that id can delete."""
-        named, has_loops = self._named, self._needs.ends == "two-sided"
-        columns = events.op.tolist(), id_list(events.key), id_list(events.u), id_list(events.v)
-        for row, (op, key, u, v) in enumerate(zip(*columns, strict=True), self.count):
-            if key is None or (op == DELETE and key not in named):
-                continue
-            self._settled.append(row)
-            if op == TRUNCATE:
-                for name in [name for name in named if name.startswith(key)]:
-                    del named[name]
-            elif op != EXTEND:
-                named.pop(key, None)
-            if op in (INSERT, EXTEND) and None not in (u, v) and (has_loops or spell(u) != spell(v)):
-                named.setdefault(key, []).append(row)
+    def _after_edge_ids(self, rows: _Rows) -> NDArray[np.intp]:
+        """The rows that edge ids leave. Those that an id names go last, beyond the reach of any delete.
+
+        The table takes each row for an edge of its own, from -1 to the row. So that edge comes if the row is an
+        insert, and goes if the row is replaced or deleted, or is itself a delete that falls back on its two ends.
+        """
+        is_edge = (rows.u != self._vertices.missing) & (rows.v != self._vertices.missing)
+        is_edge &= (rows.u != rows.v) | (self._needs.ends == "two-sided")
+        table, is_left, is_named = EdgeIds(Labels()), np.ones(self.count, bool), np.zeros(self.count, bool)
+        while self._with_ids:
+            events = self._with_ids.pop(0)
+            is_left[events.v], is_named[events.v] = False, events.inserts
+            events = replace(events, u=np.where(is_edge[events.v], -1, events.v))
+            table.record(events, lambda u, v: events.op == DELETE)  # noqa: B023
+            is_left[table.settle().v.labels] ^= True
+        return np.append(np.flatnonzero(is_left & ~is_named), np.flatnonzero(is_left & is_named))
 
     def graph(self) -> InputGraph:
-        needs = self._needs
-        u, v = self._vertices.finish(2)
-        table_size = self._vertices.count
-        if needs.tag == "layer":
-            (tag,) = self._layers.finish(1)
-        else:
-            tag = np.concatenate(self._times)
-        op = np.concatenate(self._ops)
-        rows = _Rows(u, v, op[: 0 if (op == INSERT).all() else None], np.concatenate(self._weights), tag)
+        needs, (u, v), table_size = self._needs, self._vertices.finish(2), self._vertices.count
+        is_delete = np.concatenate(self._deletes)
+        if needs == PLAIN:  # whose rows can be sorted in place, as one integer each
+            u, v, kept = simplify(u, v, table_size, is_delete if is_delete.any() else None)
+            return InputGraph(self._vertices.ids(kept), u, v, _NO_WEIGHTS, _NO_TAGS)
+        tag = self._layers.finish(1)[0] if needs.tag == "layer" else np.concatenate(self._times)
+        rows = _Rows(u, v, is_delete[: None if is_delete.any() else 0], np.concatenate(self._weights), tag)
         symmetric = np.concatenate(self._symmetric)
-        if self._settled:  # the rows of live ids go last, beyond the reach of any delete
-            live = np.fromiter(chain.from_iterable(self._named.values()), int)
-            order = np.append(np.delete(np.arange(len(u)), self._settled), live)
+        if self._with_ids:
+            order = self._after_edge_ids(rows)
             rows, symmetric = rows.take(order), symmetric[order]
         rows = _oriented(rows, needs, symmetric, table_size)
         span = 2 * table_size if needs.ends == "two-sided" else table_size
         rows = _by_edge(rows, span)
-        if len(rows.op):
+        if len(rows.is_delete):
             rows = rows.take(self._survivors(rows))
         tags: Any = ()
         if needs.tag:
@@ -116,16 +133,15 @@ class _Reader:
             rows = _by_edge_and_tag(rows._replace(tag=rank.astype(np.uint32)))[0]
         return self._merged(rows, span, tags)
 
-    def _survivors(self, rows: _Rows) -> Any:
+    def _survivors(self, rows: _Rows) -> _Flags:
         """A delete cancels the earlier rows of its edge: in its layer, or in all if it names none."""
-        is_delete = rows.op != INSERT
         if self._needs.tag != "layer":
-            return _after_last(is_delete, run_starts(rows.u, rows.v))
-        layers = self._layers.ids(np.arange(self._layers.count)).to_pylist()
-        names_none = np.array([layer == _NO_ID for layer in layers])[rows.tag]
-        survives = _after_last(is_delete & names_none, run_starts(rows.u, rows.v))
+            return _after_last(rows.is_delete, run_starts(rows.u, rows.v))
+        survives = _after_last(
+            rows.is_delete & (rows.tag == self._layers.missing), run_starts(rows.u, rows.v)
+        )
         rows, order = _by_edge_and_tag(rows)
-        survives[order] &= _after_last(is_delete[order], run_starts(rows.u, rows.v, rows.tag))
+        survives[order] &= _after_last(rows.is_delete, run_starts(rows.u, rows.v, rows.tag))
         return survives
 
     def _merged(self, rows: _Rows, span: int, tags: Any) -> InputGraph:
@@ -149,7 +165,7 @@ class _Reader:
         )
 
 
-def _oriented(rows: _Rows, needs: Input, symmetric: Any, table_size: int) -> _Rows:
+def _oriented(rows: _Rows, needs: Input, symmetric: _Flags, table_size: int) -> _Rows:
     """Without self-loops, and with the ends so that the rows of one edge have the same."""
     if needs.ends == "two-sided":
         return rows._replace(v=rows.v + table_size)
@@ -169,7 +185,7 @@ def _by_edge(rows: _Rows, span: int) -> _Rows:
     keys = rows.u.astype(np.uint64)
     keys <<= bits
     keys |= rows.v
-    others = rows._replace(u=(), v=())
+    others = rows._replace(u=_NO_TAGS, v=_NO_TAGS)
     if any(map(len, others)):
         others = others.take(sort_with_order(keys))
     else:
@@ -177,36 +193,29 @@ def _by_edge(rows: _Rows, span: int) -> _Rows:
     return others._replace(u=(keys >> bits).astype(np.uint32), v=keys.astype(np.uint32) & (1 << bits) - 1)
 
 
-def _by_edge_and_tag(rows: _Rows) -> tuple[_Rows, Any]:
+def _by_edge_and_tag(rows: _Rows) -> tuple[_Rows, NDArray[Any]]:
     """Rows that are sorted by edge, sorted further; and their order."""
     edge = np.cumsum(run_starts(rows.u, rows.v), dtype=np.uint64)
     order = sort_with_order(edge * (int(rows.tag.max(initial=0)) + 1) + rows.tag)
     return rows.take(order), order
 
 
-def _after_last(is_delete: Any, starts: Any) -> Any:
+def _after_last(is_delete: _Flags, starts: _Flags) -> _Flags:
     """Whether each row comes after the last delete in its run."""
     position = np.arange(len(starts))
     last = np.maximum.reduceat(np.where(is_delete, position, -1), np.flatnonzero(starts))
     return position > last[np.cumsum(starts) - 1]
 
 
-def _after_0(column: Any) -> Any:
+def _after_0(column: NDArray[Any]) -> NDArray[Any]:
     return np.concatenate([np.zeros(1, column.dtype), column])
-
-
-def _filled(column: Any) -> Any:
-    if isinstance(column, np.ndarray) or (is_arrow(column) and not column.null_count):
-        return column
-    listed: list[Vertex | None] = id_list(column)
-    return [_NO_ID if vertex is None else vertex for vertex in listed]
 
 
 def _missing(needs: Input, what: str) -> InputError:
     return InputError(f"{needs.name} edges need a {what}: name its column with --{what} ({what}= in Python)")
 
 
-def _checked_weights(chunk: Chunk, needs: Input, is_insert: Any) -> Any:
+def _checked_weights(chunk: Chunk, needs: Input, is_insert: _Flags) -> _Floats:
     assert needs.weights is not None
     if chunk.weight is None:
         if needs.weights.required:
@@ -221,7 +230,7 @@ def _checked_weights(chunk: Chunk, needs: Input, is_insert: Any) -> Any:
     return chunk.weight
 
 
-def _checked_times(chunk: Chunk, needs: Input, is_insert: Any) -> Any:
+def _checked_times(chunk: Chunk, needs: Input, is_insert: _Flags) -> _Floats:
     if not is_insert.all():
         raise InputError(f"{chunk.place(int(is_insert.argmin()))}: {needs.name} edges cannot be deleted")
     if (times := chunk.events.ts) is None:
@@ -231,7 +240,7 @@ def _checked_times(chunk: Chunk, needs: Input, is_insert: Any) -> Any:
     return times
 
 
-def _summable(weight: Any) -> Any:
+def _summable(weight: _Floats) -> _Floats:
     with np.errstate(over="ignore"):
         if not np.isfinite(np.abs(weight).sum()):
             raise InputError("the weights add up to more than a number can hold: scale them down")

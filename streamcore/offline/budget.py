@@ -27,11 +27,13 @@ class Budget:
 
     @classmethod
     def of(cls, spare: int) -> "Budget":
+        """Share out `spare` bytes."""
         block = min(spare // 32, _LARGEST_BLOCK)
         return cls(block, spare - 12 * block)  # a block, what is computed from it, and small objects
 
     @classmethod
     def for_graph(cls, memory: int, kind: str, vertices: int, events: int) -> "Budget":
+        """Share out what the graph's vertices leave of `memory`, or raise with the minimum."""
         # Bins per degree or per level, and the out-edges of one vertex, number at most sqrt(2m).
         fixed = _VERTEX_BYTES[kind] * vertices + 64 * isqrt(2 * events)
         # The neighbours of one vertex are read together to estimate its core number, when no sort runs.

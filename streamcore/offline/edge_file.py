@@ -40,6 +40,7 @@ class EdgeFile:
         return len(self._file)
 
     def close(self) -> None:
+        """Free the file."""
         self._file.close()
 
     def blocks(self, start: int = 0, stop: int | None = None) -> Iterator[Edges]:
@@ -61,6 +62,7 @@ class EdgeFile:
         self._file.truncate(length)
 
     def degrees(self) -> Int32s:
+        """By vertex, among the edges that are left."""
         return _degrees(((edges["u"], edges["v"]) for edges in self.blocks()), self.vertices)
 
     def remove(self, doomed_support: int, removed: Callable[[Edges], None]) -> None:

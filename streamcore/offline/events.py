@@ -1,5 +1,6 @@
 """Event batches as Arrow batches of `u`, `v` and `insert`: the form that the disk and Spark start from."""
 
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -8,6 +9,7 @@ import pyarrow.compute as pc
 
 from streamcore.errors import InputError
 from streamcore.events import INSERT, EventBatch, IdColumn
+from streamcore.offline.scratch import Progress
 from streamcore.text.vertices import spell
 
 INTEGER = "^(0|-?[1-9][0-9]*)$"
@@ -15,6 +17,7 @@ TEXT_EVENTS = pa.schema({"u": pa.large_string(), "v": pa.large_string(), "insert
 
 
 def check_request(kind: str, top: int | None, min_k: int | None) -> None:
+    """Refuse what neither the disk nor Spark computes."""
     if kind not in ("core", "truss"):
         raise InputError(
             f"--memory and --engine spark compute core and truss numbers, not {kind!r}. "
@@ -23,6 +26,23 @@ def check_request(kind: str, top: int | None, min_k: int | None) -> None:
     for flag, value in (("--top", top), ("--min-k", min_k)):
         if value is not None and value < 1:
             raise InputError(f"{flag} must be at least 1, not {value}")
+
+
+class EventReader:
+    """Gives the batches as `event_columns`, once, and notes what they have held so far."""
+
+    def __init__(self, batches: Iterable[EventBatch], progress: Progress) -> None:
+        self._batches, self._progress = batches, progress
+        self.has_text = self.has_deletes = False
+        self.length = 0
+
+    def __iter__(self) -> Iterator[pa.RecordBatch]:
+        for events in filter(len, map(event_columns, self._batches)):
+            self.has_text |= events.schema == TEXT_EVENTS
+            self.has_deletes |= events["insert"].false_count > 0
+            yield events
+            self.length += len(events)
+            self._progress("reading", self.length, 0)
 
 
 def event_columns(batch: EventBatch) -> pa.RecordBatch:

@@ -1,7 +1,7 @@
 """Vertex ids on disk. A vertex's number is its place among the sorted ids, so sorting numbers sorts rows."""
 
 from collections.abc import Iterable, Iterator
-from typing import Protocol
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -19,17 +19,6 @@ _STAGE = "sorting vertex ids"
 _COMPLEMENT = str.maketrans("0123456789", "9876543210")
 
 
-class Names(Protocol):
-    """Both translations change the first `width` columns of each batch, and keep the order of rows."""
-
-    count: int
-    type: pa.DataType
-
-    def to_numbers(self, batches: Batches, width: int, budget: Budget) -> Iterator[pa.RecordBatch]: ...
-
-    def to_ids(self, batches: Batches, width: int, budget: Budget) -> Iterator[pa.RecordBatch]: ...
-
-
 class IntegerNames:
     """Ids of 64 bits. They are in memory during a translation."""
 
@@ -42,18 +31,20 @@ class IntegerNames:
             self._ids.append(batch[0].to_numpy())
         self.count = len(self._ids)
 
-    def to_numbers(self, batches: Batches, width: int, budget: Budget) -> Iterator[pa.RecordBatch]:
+    def to_numbers(self, batches: Batches, budget: Budget) -> Iterator[pa.RecordBatch]:
+        """The same rows, with numbers for the ids in `u` and `v`."""
         ids = self._ids.read(0, self.count)
         first = np.zeros(self.count + 2, np.int32)
         bucket_width = (int(ids[-1]) - int(ids[0])) // (self.count + 1) + 1 if self.count else 1
         index_ids(ids, first, bucket_width)
         for batch in batches:
-            columns = [np.array(column) for column in batch.columns[:width]]
+            columns = [np.array(batch["u"]), np.array(batch["v"])]
             for column in columns:
                 find_numbers(ids, first, bucket_width, column)
             yield _with_columns(batch, columns)
 
     def to_ids(self, batches: Batches, width: int, budget: Budget) -> Iterator[pa.RecordBatch]:
+        """The same rows, with ids for the numbers in the first `width` columns."""
         ids = self._ids.read(0, self.count)
         for batch in batches:
             yield _with_columns(batch, [ids[column.to_numpy()] for column in batch.columns[:width]])
@@ -79,16 +70,18 @@ class TextNames:
             yield first, page[0]
             first += len(page)
 
-    def to_numbers(self, batches: Batches, width: int, budget: Budget) -> Iterator[pa.RecordBatch]:
+    def to_numbers(self, batches: Batches, budget: Budget) -> Iterator[pa.RecordBatch]:
+        """The same rows, with numbers for the ids in `u` and `v`."""
         for batch in gather(batches, budget.work // self._COPIES):
-            ids = pa.chunked_array(batch.columns[:width])
+            ids = pa.chunked_array([batch["u"], batch["v"]])
             numbers = np.empty(len(ids), np.int64)
             for first, page in self._pages(budget):
                 found = pc.index_in(ids, page)
                 numbers[found.is_valid().to_numpy()] = first + found.drop_null().to_numpy()
-            yield from in_slices([_with_columns(batch, np.split(numbers, width))], budget.block)
+            yield from in_slices([_with_columns(batch, np.split(numbers, 2))], budget.block)
 
     def to_ids(self, batches: Batches, width: int, budget: Budget) -> Iterator[pa.RecordBatch]:
+        """The same rows, with ids for the numbers in the first `width` columns."""
         growth = self._ids.end // (8 * max(self.count, 1)) + 1  # from a number to its text
         for batch in gather(batches, budget.work // self._COPIES // growth):
             numbers: Int64s = np.concatenate([column.to_numpy() for column in batch.columns[:width]])
@@ -120,5 +113,5 @@ def _integer_key(digits: str) -> str:
     return "-" + key.translate(_COMPLEMENT) if digits[0] == "-" else key
 
 
-def _with_columns(batch: pa.RecordBatch, leading: list) -> pa.RecordBatch:
+def _with_columns(batch: pa.RecordBatch, leading: list[Any]) -> pa.RecordBatch:
     return pa.record_batch([*leading, *batch.columns[len(leading) :]], names=batch.schema.names)

@@ -24,6 +24,7 @@ Progress = Callable[[str, int, int], None]
 
 
 def scratch_error(folder: str | Path, error: OSError) -> StreamcoreError:
+    """The error for a scratch folder that cannot be written."""
     return StreamcoreError(
         f"cannot write scratch files in {folder}: {error.strerror}. "
         "Name a writable folder with enough room in --scratch"
@@ -66,6 +67,7 @@ class Scratch:
         self.files: WeakSet[_File] = WeakSet()
 
     def close(self) -> None:
+        """Free the space on disk."""
         for file in list(self.files):
             file.close()
 
@@ -115,21 +117,26 @@ class RecordFile(_File):
         return self._length
 
     def read(self, start: int, stop: int) -> NDArray[Any]:
+        """The rows from `start` up to `stop`."""
         size = self.dtype.itemsize
         return self._read(start * size, (min(stop, self._length) - start) * size).view(self.dtype)
 
     def write(self, start: int, rows: NDArray[Any]) -> None:
+        """Put rows in place from `start` on."""
         self._write(start * self.dtype.itemsize, np.ascontiguousarray(rows, self.dtype).view(np.uint8))
         self._length = max(self._length, start + len(rows))
 
     def append(self, rows: NDArray[Any]) -> None:
+        """Add rows at the end."""
         self.write(self._length, rows)
 
     def truncate(self, length: int) -> None:
+        """Keep only the first rows."""
         self._length = length
         self._file.truncate(length * self.dtype.itemsize)
 
     def blocks(self, size: int) -> Iterator[NDArray[Any]]:
+        """All rows, about `size` bytes at a time."""
         rows = max(size // self.dtype.itemsize, 1)
         for start in range(0, self._length, rows):
             yield self.read(start, start + rows)

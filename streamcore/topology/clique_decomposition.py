@@ -20,6 +20,8 @@ from streamcore.topology.simple_graph import SimpleGraph, distinct_edges
 
 
 class CliqueDecomposition(NamedTuple):
+    """A graph's r-cliques with their levels and, if it was asked for, their hierarchy."""
+
     graph: SimpleGraph
     cells: Slots
     """A row of r ascending vertices for each r-clique. The rows are sorted, and row 0 is unused."""

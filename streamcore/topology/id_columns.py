@@ -5,18 +5,19 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamcore.machine.runs import PLAIN_RUN, Run
 from streamcore.text.vertices import sort_key, spell
 from streamcore.topology.labels import Vertices
 
 
-def id_order(vertices: Vertices) -> Any:
+def id_order(vertices: Vertices) -> NDArray[np.intp]:
     """The positions that sort the ids."""
     return np.argsort(vertices.labels) if vertices.integers is not None else sorted_ids(vertices)[1]
 
 
-def best_rows(vertices: Vertices, scores: Any, limit: int) -> list[int]:
+def best_rows(vertices: Vertices, scores: NDArray[Any], limit: int) -> list[int]:
     """The rows with the highest scores, best first. Ties go by id, and may be as many as the vertices."""
     limit = min(limit, len(scores))
     if limit == 0:
@@ -29,7 +30,7 @@ def best_rows(vertices: Vertices, scores: Any, limit: int) -> list[int]:
     return [int(row) for *_, row in nsmallest(limit, zip(-scores[rows], ids, rows, strict=True))]
 
 
-def sorted_ids(vertices: Vertices, run: Run = PLAIN_RUN) -> tuple[Any, Any]:
+def sorted_ids(vertices: Vertices, run: Run = PLAIN_RUN) -> tuple[Any, NDArray[np.intp]]:
     """The sorted ids, as int64 if all are plain integers and otherwise as text, and the positions they had."""
     import pyarrow as pa  # slow to import
     import pyarrow.compute as pc

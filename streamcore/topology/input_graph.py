@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from streamcore.kernels.peel.cliques.links import Links
 from streamcore.kernels.peel.cliques.neighbours import adjacency
 from streamcore.kernels.peel.cores import peel_cores
-from streamcore.kernels.runtime.jit import Int32s, Slots
+from streamcore.kernels.runtime.jit import Int32s, Int64s, Slots
 from streamcore.topology.simple_graph import SimpleGraph, distinct_edges
 
 
@@ -42,8 +42,8 @@ class InputGraph:
         """New adjacency lists of an undirected or two-sided graph."""
         return adjacency(self.u, self.v, self.vertex_slots)
 
-    def degrees(self) -> Any:
-        """By vertex."""
+    def degrees(self) -> NDArray[np.intp]:
+        """The number of edges at each vertex."""
         return np.bincount(np.append(self.u[1:], self.v[1:]), minlength=self.vertex_slots)
 
     def simple(self) -> SimpleGraph:
@@ -57,17 +57,17 @@ class InputGraph:
         return SimpleGraph(u.copy(), v.copy(), np.arange(len(self.ids)))
 
 
-def core_lists(links: Links) -> tuple[Any, Int32s, Slots]:
+def core_lists(links: Links) -> tuple[Int64s, Int32s, Slots]:
     """Adjacency lists as `peel_cores` takes them."""
     return links.of["start"].astype(np.int64), links.of["length"].astype(np.int32), links.apex
 
 
 def core_numbers(links: Links) -> Int32s:
-    """By vertex."""
+    """The core number of each vertex."""
     return peel_cores(*core_lists(links), hierarchy=False).level
 
 
-def run_starts(*columns: Any) -> NDArray[np.bool_]:
+def run_starts(*columns: NDArray[Any]) -> NDArray[np.bool_]:
     """Whether each row differs from the one before."""
     starts = np.ones(len(columns[0]), bool)
     starts[1:] = columns[0][1:] != columns[0][:-1]

@@ -11,6 +11,7 @@ from types import NoneType
 from typing import Any, Protocol, TypeGuard
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamcore.errors import InputError
 from streamcore.events import id_list, is_arrow
@@ -28,7 +29,7 @@ _SPARE_NAMES = 256
 _NO_NAMES = NameTable(1, 0)  # it has no room, so it stays empty
 
 
-def checked_id(vertex: Any) -> Vertex:
+def checked_id(vertex: object) -> Vertex:
     """The canonical form of a vertex id, or an `InputError`."""
     if isinstance(vertex, str):
         if not vertex:
@@ -71,7 +72,7 @@ class Vertices:
         """Whether a label is sure to mean the same id in both."""
         return self._names is other._names
 
-    def replaced(self, rows: Any, others: "Vertices") -> "Vertices":
+    def replaced(self, rows: NDArray[np.bool_], others: "Vertices") -> "Vertices":
         """With the ids of `others`, which come from the same graph and version, where `rows` is true."""
         return Vertices(np.where(rows, others.labels, self.labels), self._names)
 
@@ -123,9 +124,7 @@ class Labels:
 
     def __init__(self) -> None:
         self.holder: Holder | None = None
-        self._table: NameTable | None = (
-            None  # until the first text, so that integers compile no kernel for it
-        )
+        self._table: NameTable | None = None  # until the first text, so that integers compile no kernel
         self._held_names = 0  # those that only the holder needed when they last moved
 
     @property
@@ -154,11 +153,11 @@ class Labels:
         labels = self._translate(vertices if is_column else list(vertices), LOOK_UP, optional=False)
         return np.require(labels, np.int64, ["C", "W"])
 
-    def assign_one(self, vertex: Any) -> int:
+    def assign_one(self, vertex: object) -> int:
         """`assign` for one id."""
         return vertex if _is_own_label(vertex) else self._translate_one(vertex, ASSIGN)
 
-    def look_up_one(self, vertex: Any) -> int:
+    def look_up_one(self, vertex: object) -> int:
         """`look_up` for one id."""
         return vertex if _is_own_label(vertex) else self._translate_one(vertex, LOOK_UP)
 
@@ -191,12 +190,10 @@ class Labels:
         missing = np.flatnonzero(labels == NOBODY)
         if len(missing) and len(missing) != (packed.null_count if optional else 0):
             ids = id_list(column)
-            _checked(
-                [ids[row] for row in missing.tolist()], optional
-            )  # raises unless they are merely unknown
+            _checked([ids[row] for row in missing.tolist()], optional)  # raises unless merely unknown
         return labels
 
-    def _translate_one(self, vertex: Any, mode: int) -> int:
+    def _translate_one(self, vertex: object, mode: int) -> int:
         table = self._table or _NO_NAMES
         if type(vertex) is str and (label := table.asked.get(vertex)):
             return label
@@ -276,9 +273,9 @@ def _ids_of(names: NameTable | dict[int, Vertex], labels: Int64s) -> list[Vertex
     return list(map(canonical, texts)) if names.has_integers else texts
 
 
-def _are_own_labels(ids: Any) -> bool:
+def _are_own_labels(ids: NDArray[Any]) -> bool:
     return ids.dtype.kind == "i" and ids.min(initial=0) >= LEAST_INTEGER
 
 
-def _is_own_label(vertex: Any) -> TypeGuard[int]:
+def _is_own_label(vertex: object) -> TypeGuard[int]:
     return type(vertex) is int and LEAST_INTEGER <= vertex < 1 << 63

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamcore.kernels.events.texts import END, NULL, Bytes
 from streamcore.kernels.runtime.jit import Int64s
@@ -58,7 +59,7 @@ class Texts:
         """How many texts are missing."""
         return self.data.count(NULL)
 
-    def is_null(self, rows: Any) -> Any:
+    def is_null(self, rows: NDArray[np.intp]) -> NDArray[np.bool_]:
         """Whether the text at each of `rows` is missing."""
         return self.array[self._starts[rows]] == NULL
 

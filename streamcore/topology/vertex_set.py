@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamcore.kernels.runtime.jit import Int8s, Int64s, Slots
 from streamcore.kernels.structures.adjacency import Adjacency
@@ -66,17 +67,15 @@ class VertexSet:
 
     def slots(self, vertices: Iterable[Any]) -> Slots:
         """Each vertex's slot, or 0."""
-        return self._find(self.labels.look_up(vertices))
-
-    def slot(self, vertex: Any) -> int:
-        """The vertex's slot, or 0."""
-        return slot_of(self._lookup, self.labels.look_up_one(vertex))
-
-    def at(self, slots: Any) -> Vertices:
-        """Names the slots now, so that the answer outlives the vertices."""
-        return self.labels.vertices(self._lookup.keys.take(slots))
-
-    def _find(self, labels: Int64s) -> Slots:
+        labels = self.labels.look_up(vertices)
         slots = np.empty(len(labels), np.uint32)
         find_all(self._lookup, labels, slots)
         return slots
+
+    def slot(self, vertex: object) -> int:
+        """The vertex's slot, or 0."""
+        return slot_of(self._lookup, self.labels.look_up_one(vertex))
+
+    def at(self, slots: NDArray[np.integer]) -> Vertices:
+        """Names the slots now, so that the answer outlives the vertices."""
+        return self.labels.vertices(self._lookup.keys.take(slots))

@@ -20,6 +20,8 @@ _UNKNOWN = 2**31 - 1
 
 
 class Block(NamedTuple):
+    """A range of cells with their cliques."""
+
     own: Int64s
     mirrors: Int64s
     start: Int32s
@@ -50,10 +52,13 @@ def _unpack(packed: pa.Scalar) -> Block:
 
 
 def list_mirrors(blocks: pa.Array) -> pa.Array:
+    """Each block's mirrors."""
     return pa.array([_unpack(block).mirrors for block in blocks], pa.list_(pa.int64()))
 
 
 def list_estimates(blocks: pa.Array, estimates: pa.Array) -> pa.Array:
+    """Each block's own cells with their estimates, as `PAIRS`."""
+
     def rows() -> Iterator[pa.Array]:
         for block, known in zip(blocks, estimates, strict=True):
             own = _unpack(block).own

@@ -17,7 +17,7 @@ from pyspark.sql import functions as sql
 
 from streamcore.errors import InputError
 from streamcore.events import EventBatch
-from streamcore.offline.events import TEXT_EVENTS, check_request, event_columns
+from streamcore.offline.events import TEXT_EVENTS, EventReader, check_request
 from streamcore.offline.scratch import Progress, row_reader, scratch_error
 from streamcore.offline.spark import numbers, session
 
@@ -56,12 +56,12 @@ def decompose(
         )
 
     with session.scratch_folder(scratch) as folder:
-        staged = None if isinstance(source, str) else _StagedEvents(source, folder / "events", progress)
+        staged = None if isinstance(source, str) else _stage(source, folder / "events", progress)
 
         def job(spark: SparkSession) -> None:
             if output:
                 _check_unused(spark, output[0])
-            edges = staged.edges(spark) if staged else _read(spark, str(source))
+            edges = _staged_edges(spark, folder / "events", staged) if staged else _read(spark, str(source))
             ends = ("u", "v") if staged else _find_ends(edges, columns)
             session.fit_partitions(spark, staged.length if staged else _count(edges, ends))
             rows = numbers.decompose(edges, kind, ends, top, min_k, progress)
@@ -71,34 +71,27 @@ def decompose(
         yield None if output else _read_parts(folder / "rows")
 
 
-class _StagedEvents:
-    def __init__(self, batches: Iterable[EventBatch], folder: Path, progress: Progress | None) -> None:
-        self.folder, self.length = folder, 0
-        self._has_text = self._has_deletes = False
-        try:
-            folder.mkdir()
-            for events in filter(len, map(event_columns, batches)):
-                self._has_text |= events.schema == TEXT_EVENTS
-                self._has_deletes |= events["insert"].false_count > 0
-                order = pa.array(np.arange(self.length, self.length + len(events)))
-                table = pa.table(events.cast(TEXT_EVENTS).append_column("order", order))
-                pq.write_table(table, folder / f"{self.length}.parquet")
-                self.length += len(events)
-                if progress:
-                    progress("reading", self.length, 0)
-        except OSError as error:
-            raise scratch_error(folder.parent, error) from error
+def _stage(source: Iterable[EventBatch], folder: Path, progress: Progress | None) -> EventReader:
+    reader = EventReader(source, progress or (lambda stage, done, total: None))
+    try:
+        folder.mkdir()
+        for events in reader:
+            order = pa.array(np.arange(reader.length, reader.length + len(events)))
+            table = pa.table(events.cast(TEXT_EVENTS).append_column("order", order))
+            pq.write_table(table, folder / f"{reader.length}.parquet")
+    except OSError as error:
+        raise scratch_error(folder.parent, error) from error
+    return reader
 
-    def edges(self, spark: SparkSession) -> DataFrame:
-        events = spark.read.schema("u string, v string, insert boolean, order long").parquet(
-            f"file:{self.folder}"
-        )
-        if not self._has_text:
-            events = events.withColumns({end: sql.col(end).cast("long") for end in "uv"})
-        if not self._has_deletes:
-            return events
-        by_edge = events.groupBy(sql.least("u", "v").alias("u"), sql.greatest("u", "v").alias("v"))
-        return by_edge.agg(sql.max_by("insert", "order").alias("present")).where("present")
+
+def _staged_edges(spark: SparkSession, folder: Path, staged: EventReader) -> DataFrame:
+    events = spark.read.schema("u string, v string, insert boolean, order long").parquet(f"file:{folder}")
+    if not staged.has_text:
+        events = events.withColumns({end: sql.col(end).cast("long") for end in "uv"})
+    if not staged.has_deletes:
+        return events
+    by_edge = events.groupBy(sql.least("u", "v").alias("u"), sql.greatest("u", "v").alias("v"))
+    return by_edge.agg(sql.max_by("insert", "order").alias("present")).where("present")
 
 
 def _read(spark: SparkSession, location: str) -> DataFrame:
@@ -139,10 +132,7 @@ def _find_ends(edges: DataFrame, columns: Sequence[str] | None) -> Sequence[str]
 def _count(edges: DataFrame, ends: Sequence[str]) -> int:
     """Spark reads bytes that are not UTF-8 as U+FFFD, which would make one vertex of several."""
     ids = sql.concat_ws(",", *(numbers.column(end).cast("string") for end in ends))
-    count, garbled = edges.agg(sql.count("*"), sql.min(sql.when(ids.contains("\ufffd"), ids))).first() or (
-        0,
-        None,
-    )
+    [(count, garbled)] = edges.agg(sql.count("*"), sql.min(sql.when(ids.contains("\ufffd"), ids))).collect()
     if garbled is not None:
         raise InputError(
             f"the edge {garbled!r} is not in UTF-8: convert the files, or give one with --encoding"

@@ -40,6 +40,7 @@ def decompose(
     min_k: int | None,
     progress: Progress | None = None,
 ) -> DataFrame:
+    """`core_numbers` or `truss_numbers`, by `kind`."""
     check_request(kind, top, min_k)
     names, edges = _number(_ends(rows, columns))
     if kind == "core":

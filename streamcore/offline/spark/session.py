@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TypeVar
 
 from py4j.protocol import Py4JError
 from pyspark import SparkContext
@@ -18,18 +17,18 @@ from pyspark.sql import SparkSession
 from streamcore.errors import StreamcoreError
 from streamcore.offline.scratch import exit_on_signals, scratch_error
 
-Result = TypeVar("Result")
-
 _PARTITIONS = "spark.sql.shuffle.partitions"
 _EDGES_PER_PARTITION = 250_000
 
 
 def is_local(master: str) -> bool:
+    """Whether the executors run on this machine."""
     return master == "local" or master.startswith("local[")
 
 
 @contextmanager
 def scratch_folder(parent: str | Path | None) -> Iterator[Path]:
+    """A new folder that is removed on any exit, also by a signal."""
     with exit_on_signals():
         try:
             folder = tempfile.TemporaryDirectory(prefix="streamcore-", dir=parent, ignore_cleanup_errors=True)
@@ -39,15 +38,15 @@ def scratch_folder(parent: str | Path | None) -> Iterator[Path]:
             yield Path(folder.name).resolve()
 
 
-def run(master: str, folder: Path, job: Callable[[SparkSession], Result]) -> Result:
-    """A session that the process already has is used as it is, and left running."""
+def run(master: str, folder: Path, job: Callable[[SparkSession], None]) -> None:
+    """Run the job in a session. One that the process already has is used as it is, and left running."""
     borrowed = SparkSession.getActiveSession()
     try:
         session = borrowed or _start(master, folder)
         # A signal must not land inside a call to the JVM, whose connection is needed to stop it.
         worker = ThreadPoolExecutor(1)
         try:
-            return worker.submit(job, session).result()
+            worker.submit(job, session).result()
         finally:
             if borrowed is None:
                 session.stop()
