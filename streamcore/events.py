@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain
 from operator import itemgetter
@@ -37,7 +37,7 @@ class EventBatch:
     """Events in the order they apply. All columns have one length, and nobody changes them.
 
     Give the columns by keyword. A further one is optional and `kw_only`, and names the value that stands for it
-    where it is `absent`. Slicing, taking and joining then carry it along.
+    where it is `absent`. Slicing, taking, joining and the log then carry it along.
     """
 
     u: IdColumn
@@ -78,11 +78,12 @@ class EventBatch:
 
     def columns(self) -> dict[str, Any]:
         """Those that are there, by name."""
-        return {name: column for name in _NAMES if (column := getattr(self, name)) is not None}
+        names = self.__dataclass_fields__
+        return {name: column for name in names if (column := getattr(self, name)) is not None}
 
     def map_columns(self, change: Callable[[Any], Any]) -> "EventBatch":
         """The batch with the same `change` made to each of its columns."""
-        return EventBatch(**{name: change(column) for name, column in self.columns().items()})
+        return type(self)(**{name: change(column) for name, column in self.columns().items()})
 
     def slice(self, start: int, stop: int) -> "EventBatch":
         """The events from `start` up to `stop`."""
@@ -108,11 +109,8 @@ class EventBatch:
     def _filled(self, name: str) -> Any:
         if (column := getattr(self, name)) is not None:
             return column
-        return [None] * len(self) if _ABSENT[name] is None else np.full(len(self), _ABSENT[name])
-
-
-_NAMES = tuple(column.name for column in fields(EventBatch))
-_ABSENT = {column.name: column.metadata["absent"] for column in fields(EventBatch) if column.default is None}
+        absent = self.__dataclass_fields__[name].metadata["absent"]
+        return [None] * len(self) if absent is None else np.full(len(self), absent)
 
 
 def id_list(column: IdColumn) -> list[Any]:
@@ -120,7 +118,7 @@ def id_list(column: IdColumn) -> list[Any]:
     return column if isinstance(column, list) else column.tolist()
 
 
-def is_arrow(column: Any) -> bool:
+def is_arrow(column: object) -> bool:
     """Whether a column is an Arrow array. Asking does not import pyarrow."""
     return hasattr(column, "buffers")
 

@@ -3,19 +3,22 @@
 import json
 import math
 import struct
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from itertools import chain
 from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
 from crc32c import crc32c
+from numpy.typing import NDArray
 
 from streamcore.errors import InputError, StreamcoreError
-from streamcore.events import id_list, is_arrow
+from streamcore.events import IdColumn, id_list, is_arrow
 from streamcore.text.vertices import canonical, spell
 
 FORMAT = 1
+
+Bytes = bytes | bytearray | memoryview
 
 _MAGIC = b"STRMCORE"
 _PREFIX = struct.Struct("<8sII")  # magic, format, length of the header
@@ -24,6 +27,7 @@ _ALIGNMENT = 8
 _IDS_PER_LINE = 16_384  # the JSON encoder holds the interpreter lock for a whole line
 _ESCAPED = bytes(range(32)) + b'"\\'
 _NUMBER_TYPES = {"int8": "<i1", "int32": "<i4", "uint32": "<u4", "int64": "<i8", "float64": "<f8"}
+_UPGRADE = "upgrade streamcore, or restore a backup made before the upgrade"
 
 
 class StorageError(StreamcoreError):
@@ -37,9 +41,14 @@ class Damaged(StorageError):
 def newer_format(place: object, found: int, known: int) -> StorageError:
     """The error for data that a later release wrote."""
     return StorageError(
-        f"{place} has storage format {found}, which is newer than this streamcore's format {known}: "
-        "upgrade streamcore, or restore a backup made before the upgrade"
+        f"{place} has storage format {found}, which is newer than this streamcore's format {known}: {_UPGRADE}"
     )
+
+
+def require_known(names: Iterable[str], known: Container[str], place: str, what: str = "column") -> None:
+    """Refuse what a later release added, which would be lost. The record is sound, so this is not `Damaged`."""
+    if unknown := [name for name in names if name not in known]:
+        raise StorageError(f"{place} has the {what} {unknown[0]!r}, unknown to this streamcore: {_UPGRADE}")
 
 
 class Streamed(NamedTuple):
@@ -47,9 +56,9 @@ class Streamed(NamedTuple):
 
     dtype: np.dtype[Any]
     shape: tuple[int, ...]
-    pieces: Iterable[Any]
+    pieces: Iterable[NDArray[Any]]
 
-    def whole(self) -> Any:
+    def whole(self) -> NDArray[Any]:
         """The column as one array."""
         array, filled = np.empty(math.prod(self.shape), self.dtype), 0
         for piece in self.checked_pieces():
@@ -57,7 +66,7 @@ class Streamed(NamedTuple):
             filled += len(piece)
         return array.reshape(self.shape)
 
-    def checked_pieces(self) -> Iterator[Any]:
+    def checked_pieces(self) -> Iterator[NDArray[Any]]:
         """Flat arrays of the stored type. A record whose header has the wrong size must never get a checksum."""
         count = 0
         for piece in self.pieces:
@@ -79,7 +88,7 @@ class _Header(msgspec.Struct):
     columns: list[_Column]
 
 
-def encode(about: Any, columns: Mapping[str, Any]) -> Iterator[Any]:
+def encode(about: Any, columns: Mapping[str, Any]) -> Iterator[Bytes]:
     """Yield the record's bytes in pieces. A column is an array, `Streamed`, or ids: what slices to lists."""
     described = []
     bodies: list[Iterable[Any]] = []
@@ -107,12 +116,12 @@ def encode(about: Any, columns: Mapping[str, Any]) -> Iterator[Any]:
     yield _CHECKSUM.pack(checksum)
 
 
-def is_record(data: Any) -> bool:
+def is_record(data: Bytes) -> bool:
     """Whether the bytes begin as a record does."""
     return bytes(data[: len(_MAGIC)]) == _MAGIC
 
 
-def decode(data: Any, place: str) -> tuple[dict[str, Any], dict[str, Any]]:
+def decode(data: Bytes, place: str) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return what `encode` was given. The arrays are views of `data`, and `place` names it in errors."""
     data = memoryview(data)
     end = len(data) - _CHECKSUM.size
@@ -127,14 +136,15 @@ def decode(data: Any, place: str) -> tuple[dict[str, Any], dict[str, Any]]:
     try:
         header = msgspec.convert(json.loads(bytes(data[_PREFIX.size : start])), _Header)
         for column in header.columns:
+            require_known([column.type], ("ids", *_NUMBER_TYPES), place, "column type")
             columns[column.name] = _read_column(column, data[start : start + column.bytes])
             start += column.bytes + -column.bytes % _ALIGNMENT
-    except (ValueError, KeyError) as error:
+    except ValueError as error:
         raise Damaged(f"{place} is damaged: {error}") from error
     return header.about, columns
 
 
-def _line(ids: Any) -> Any:
+def _line(ids: IdColumn) -> bytes:
     if is_arrow(ids) and (line := _plain_line(ids)):
         return line
     ids = id_list(ids)
@@ -161,7 +171,7 @@ def _plain_line(texts: Any) -> bytes | None:
     return b'["%b"]\n' % joined if is_plain else None
 
 
-def _read_column(column: _Column, body: memoryview) -> Any:
+def _read_column(column: _Column, body: memoryview) -> NDArray[Any] | list[Any]:
     if column.type != "ids":
         return np.frombuffer(body, _NUMBER_TYPES[column.type]).reshape(column.shape)
     ids: list[Any] = []

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamcore.answers.community import HAPPENINGS, CommunityEvent, Happening, KindName
 from streamcore.communities.index import Cliques
@@ -15,6 +16,8 @@ from streamcore.topology.labels import Vertices
 
 
 class BatchStats(NamedTuple):
+    """What a batch did and what it cost, for metrics."""
+
     promotions: dict[KindName, int]
     demotions: dict[KindName, int]
     fresh_peels: int
@@ -91,8 +94,8 @@ class Changes:
         return {}
 
 
-def community_events(cliques: Cliques, events: Any) -> list[CommunityEvent]:
-    """In order of id, which does not depend on how the batch was worked out."""
+def community_events(cliques: Cliques, events: NDArray[Any]) -> list[CommunityEvent]:
+    """The kernels' events as answers, in order of id, which does not depend on how the batch was worked out."""
     return [
         CommunityEvent(
             cliques.kind, HAPPENINGS[happening], id, level + cliques.k_offset, cells, other or None

@@ -22,6 +22,8 @@ from streamcore.topology.texts import Texts
 Columns = dict[str, Any]
 """Stored state by name: numeric arrays, and columns of ids."""
 
+_Times = NDArray[np.float64] | None
+
 EDGE_OPS = (INSERT, DELETE, TRUNCATE, EXTEND)
 
 _ROWS_PER_CALL = 16_384  # room is made for the worst case of this many
@@ -44,7 +46,7 @@ class Labelled(NamedTuple):
     u: Int64s
     v: Int64s
     op: Int8s
-    times: NDArray[np.float64] | None = None
+    times: _Times = None
     ids: Texts | None = None
 
 
@@ -103,7 +105,7 @@ def is_mostly_empty(ledger: Ledger) -> bool:
     )
 
 
-def edge_inserts(ledger: Ledger, edges: Any, times: Any = None) -> Labelled:
+def edge_inserts(ledger: Ledger, edges: NDArray[np.integer], times: _Times = None) -> Labelled:
     """An insert without an id for each of the ledger's `edges`."""
     return Labelled(
         ledger.edges["u"][edges], ledger.edges["v"][edges], np.full(len(edges), INSERT, np.int8), times
@@ -115,7 +117,7 @@ def named_claims(ledger: Ledger) -> Slots:
     return np.flatnonzero(ledger.ids.entries["word"][: ledger.claim_end]).astype(np.uint32)
 
 
-def named_inserts(ledger: Ledger, claims: Slots, times: Any = None) -> Labelled:
+def named_inserts(ledger: Ledger, claims: Slots, times: _Times = None) -> Labelled:
     """The events that would make these claims with ids again."""
     ids = Texts(ledger.ids.texts(claims) if len(claims) else b"", len(claims))
     events = edge_inserts(ledger, ledger.edge_of[claims], times)
@@ -153,7 +155,7 @@ def _packed_ids(keys: Any) -> Texts:
     return Texts.of_list(keys, "surrogatepass")
 
 
-def _spelled_id(key: Any) -> str | None:
+def _spelled_id(key: object) -> str | None:
     if key is None or isinstance(key, str):
         return key and str(key)
     if isinstance(key, int | np.integer) and not isinstance(key, bool):

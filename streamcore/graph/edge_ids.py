@@ -5,9 +5,9 @@ name, so a graph without ids pays nothing: any other edge is held exactly if the
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamcore.events import EventBatch
 from streamcore.graph import claims
@@ -16,7 +16,7 @@ from streamcore.kernels.events.edge_ids import record_ids
 from streamcore.kernels.events.ledger import HELD, Ledger
 from streamcore.topology.labels import Labels, Vertices
 
-HasEdges = Callable[[Vertices, Vertices], Any]
+HasEdges = Callable[[Vertices, Vertices], NDArray[np.bool_]]
 
 
 class EdgeIds:
@@ -59,7 +59,7 @@ class EdgeIds:
         """Take over a captured state."""
         self._fill(*(claims.loaded_edges(table, columns, self._labels) for table in ("named", "held")))
 
-    def _record(self, events: Labelled, in_graph: Any = None) -> None:
+    def _record(self, events: Labelled, in_graph: NDArray[np.bool_] | None = None) -> None:
         in_graph = np.zeros(len(events.op), np.bool_) if in_graph is None else in_graph
         for run, rows in claims.in_runs(self._ledger, events):
             record_ids(self._ledger, rows, in_graph[run])

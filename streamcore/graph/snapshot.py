@@ -1,15 +1,6 @@
 """An engine's state as plain columns, which owe nothing to the kernels' memory layout.
 
-| column | holds |
-|---|---|
-| `version` | one int64 |
-| `integer_vertices` | int64 ids |
-| `text_vertices` | the other ids as text. A vertex's *position* counts through both columns. |
-| `edges` | uint32 rows of two positions |
-| `core_communities` | int64 rows: id, and the position of a vertex whose core number is the community's k |
-| `truss_communities` | int64 rows: id, and the ends of an edge whose truss number is its k; absent without trusses |
-| `last_core_id`, `last_truss_id` | one int64 each: the highest id given out so far |
-
+docs/reference/storage-format.md lists them, with `graph.` before their names.
 Numbers and hierarchies are computed again on loading, so only their ids are kept.
 """
 
@@ -17,33 +8,19 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamcore.errors import StreamcoreError
 from streamcore.formats.record import Streamed
 from streamcore.graph.edge_copy import EdgeCopy
 from streamcore.kernels.hierarchy.repair import Hierarchy
-from streamcore.kernels.runtime.jit import Slots
+from streamcore.kernels.runtime.jit import Int64s, Slots
 from streamcore.kinds.upkeep.contract import Upkeep
 from streamcore.kinds.upkeep.cores import Cores
-from streamcore.machine.disposal import dispose
-from streamcore.text.vertices import spell
-from streamcore.topology.labels import LEAST_INTEGER, Vertices
+from streamcore.topology.labels import LEAST_INTEGER
 from streamcore.topology.vertex_set import VertexSet
 
 Columns = dict[str, Any]
-
-
-class _Spelled:
-    """Ids that become text a slice at a time."""
-
-    def __init__(self, vertices: Vertices) -> None:
-        self._vertices = vertices
-
-    def __len__(self) -> int:
-        return len(self._vertices)
-
-    def __getitem__(self, rows: slice) -> list[str]:
-        return list(map(spell, self._vertices[rows].tolist()))
 
 
 def capture_columns(
@@ -66,7 +43,7 @@ def capture_columns(
     def make_columns() -> Columns:
         is_text = ids.labels < LEAST_INTEGER
         integers, texts = is_live & ~is_text, is_live & is_text
-        integer_ids, text_ids = ids.labels[integers], _Spelled(ids[texts])
+        integer_ids, text_ids = ids.labels[integers], ids[texts]
         position = np.zeros(len(ids), np.uint32)
         position[integers] = np.arange(len(integer_ids), dtype=np.uint32)
         position[texts] = np.arange(len(text_ids), dtype=np.uint32) + len(integer_ids)
@@ -74,7 +51,7 @@ def capture_columns(
         columns = {
             "version": np.array([version], np.int64),
             "integer_vertices": integer_ids,
-            "text_vertices": text_ids if streamed else text_ids[:],
+            "text_vertices": text_ids if streamed else text_ids.tolist(),
             "edges": rows if streamed else rows.whole(),
         }
         for kind, (community_ids, ends, last_id) in communities.items():
@@ -86,18 +63,16 @@ def capture_columns(
 
 
 def read_columns(columns: Columns, vertices: VertexSet, cores: Cores, live_kinds: Sequence[Upkeep]) -> int:
-    """Fill the parts of a new engine, and return the version. Kinds that were not stored get new ids."""
-    vertices.admit_all(
-        np.concatenate(
-            [vertices.labels.assign(columns[name]) for name in ("integer_vertices", "text_vertices")]
-        )
-    )
+    """Fill the parts of a new engine, and return the version. Kinds that were not stored get new ids.
+
+    To give the edges away, pass a list that alone holds them. They are popped, and so freed, before the last peel.
+    """
+    labels = (vertices.labels.assign(columns[name]) for name in ("integer_vertices", "text_vertices"))
+    vertices.admit_all(np.concatenate(list(labels)))
+    edges = columns["edges"] if isinstance(columns["edges"], list) else [columns["edges"]]
 
     def stored_ends() -> Slots:
-        ends = _slots(columns["edges"], len(vertices))
-        if upkeep is live_kinds[-1]:
-            dispose(columns["edges"])
-        return ends
+        return _slots(edges.pop() if upkeep is live_kinds[-1] else edges[0], len(vertices))
 
     for upkeep in live_kinds:
         kind = upkeep.cliques.kind
@@ -110,13 +85,13 @@ def read_columns(columns: Columns, vertices: VertexSet, cores: Cores, live_kinds
     return int(columns["version"][0])
 
 
-def _slots(positions: Any, vertex_count: int) -> Slots:
+def _slots(positions: NDArray[np.integer], vertex_count: int) -> Slots:
     if positions.size and not 0 <= positions.min() <= positions.max() < vertex_count:
         raise StreamcoreError("the stored graph names a vertex that it does not list")
     return np.add(positions, 1, dtype=np.uint32, casting="unsafe").ravel()
 
 
-def _rename(hierarchy: Hierarchy, cells: Slots, ids: Any, last_id: Any) -> None:
+def _rename(hierarchy: Hierarchy, cells: Slots, ids: Int64s, last_id: Int64s) -> None:
     forest = hierarchy.forest
     if not np.array_equal(np.sort(forest.node[cells]), np.arange(1, forest.node_end)):
         raise StreamcoreError("the stored communities are not those of the stored graph")

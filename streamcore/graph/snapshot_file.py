@@ -9,6 +9,13 @@ from streamcore.formats import record
 from streamcore.kinds import NAMES
 from streamcore.plugins import Checkpoint
 
+_COLUMNS = (
+    *("graph.version", "graph.integer_vertices", "graph.text_vertices", "graph.edges", "library"),
+    *("named.id", "named.u", "named.v", "named.time", "held.u", "held.v"),
+    *("window.clock", "seen.u", "seen.v", "seen.count", "seen.time"),
+)
+_COLUMNS_OF_A_KIND = "graph.{}_communities", "graph.last_{}_id"
+
 
 class Head(msgspec.Struct, frozen=True, kw_only=True):
     """Everything about one version of the state besides the graph itself."""
@@ -24,23 +31,26 @@ class Head(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class Snapshot(NamedTuple):
-    """The columns are those of `EventGraph.capture`."""
+    """A stored state. The columns are those of `EventGraph.capture`."""
 
     head: Head
     columns: dict[str, Any]
 
 
-def encode_snapshot(head: Head, columns: dict[str, Any]) -> Iterator[Any]:
+def encode_snapshot(head: Head, columns: dict[str, Any]) -> Iterator[record.Bytes]:
     """The record's bytes, in pieces."""
     about = msgspec.structs.asdict(head)
     return record.encode(kind_flags(about.pop("kinds")) | about, columns)
 
 
-def decode_snapshot(data: Any, place: str) -> Snapshot:
+def decode_snapshot(data: record.Bytes, place: str) -> Snapshot:
     """The reverse of `encode_snapshot`. `place` names the bytes in errors."""
     about, columns = record.decode(data, place)
+    kinds = flagged_kinds(about)
+    of_kinds = [name.format(kind) for name in _COLUMNS_OF_A_KIND for kind in (*kinds, "truss")]
+    record.require_known(columns, [*_COLUMNS, *of_kinds], place)
     try:
-        return Snapshot(msgspec.convert(about | {"kinds": flagged_kinds(about)}, Head), columns)
+        return Snapshot(msgspec.convert(about | {"kinds": kinds}, Head), columns)
     except msgspec.ValidationError as error:
         raise record.Damaged(f"{place} is damaged: {error}") from error
 

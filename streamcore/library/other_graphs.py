@@ -21,7 +21,7 @@ class Columns(NamedTuple):
 
 
 def graph_columns(graph: Any, two_sided: bool) -> Columns | None:
-    """None if `graph` is of none of these libraries. With `two_sided`, u is the left side where there is one."""
+    """The graph's edges, or None if it is of no such library. With `two_sided`, u is the left side."""
     if hasattr(graph, "adj") and hasattr(graph, "edges"):
         return _networkx(graph, two_sided)
     if hasattr(graph, "get_edgelist"):

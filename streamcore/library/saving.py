@@ -8,14 +8,14 @@ from typing import Any
 from uuid import uuid4
 
 from streamcore.errors import InputError, StreamcoreError
-from streamcore.formats.record import Damaged, is_record
+from streamcore.formats.record import Bytes, Damaged, is_record
 from streamcore.graph.event_graph import EventGraph
 from streamcore.graph.snapshot_file import Head, decode_snapshot, encode_snapshot
 
 _NOTES = "library"
 
 
-def encode(live: EventGraph, notes: dict[str, Any]) -> Iterator[Any]:
+def encode(live: EventGraph, notes: dict[str, Any]) -> Iterator[Bytes]:
     """The graph in pieces of bytes. `notes` are JSON data."""
     head = Head(
         state_id=uuid4().hex,
@@ -29,7 +29,7 @@ def encode(live: EventGraph, notes: dict[str, Any]) -> Iterator[Any]:
     return encode_snapshot(head, live.capture()() | {_NOTES: [json.dumps(notes)]})
 
 
-def decode(data: Any, place: str) -> tuple[EventGraph, dict[str, Any]]:
+def decode(data: Bytes, place: str) -> tuple[EventGraph, dict[str, Any]]:
     """What `encode` was given. A daemon's snapshot has no notes."""
     if not is_record(data):
         raise InputError(f"{place} is not a saved graph: to read a file of edges, use StreamGraph.from_file")
@@ -43,8 +43,8 @@ def decode(data: Any, place: str) -> tuple[EventGraph, dict[str, Any]]:
         raise Damaged(f"{place} is damaged: its columns do not make a graph ({error})") from error
 
 
-def write(path: str | os.PathLike[str], pieces: Iterator[Any]) -> None:
-    """An earlier file stays until the new one is whole."""
+def write(path: str | os.PathLike[str], pieces: Iterator[Bytes]) -> None:
+    """Write the pieces to a file. An earlier one stays until the new one is whole."""
     from streamcore.formats.output import written_whole  # pyarrow is slow to import
 
     with written_whole(Path(path)) as stream:

@@ -57,7 +57,7 @@ def file_chunks(
     attributes: Attributes = NO_ATTRIBUTES,
     **options: Any,
 ) -> Iterator[Chunk]:
-    """`config` is a YAML file, whose `file` section the `options` override."""
+    """The checked edges of a file. `config` is a YAML file, whose `file` section the `options` override."""
     from streamcore.formats.files.detection import read_edges
 
     if not (is_file(file) or isinstance(file, bytes)):
@@ -202,7 +202,7 @@ def _chunk(columns: Columns, reading: Reading) -> Chunk:
     count = len(columns.u)
     events = EventBatch(u=_ids(columns.u), v=_ids(columns.v), op=np.full(count, INSERT, np.int8))
     chunk = Chunk(events, np.arange(1, count + 1), [], unit="edge", symmetric=columns.symmetric)
-    if not (reading.attributes.any and count):
+    if not (count and (reading.attributes.own_weight or reading.attributes.asked)):
         return chunk
     from streamcore.formats.files.base.attributes import as_column, attributed, chosen_names
 

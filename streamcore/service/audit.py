@@ -8,9 +8,10 @@ from pathlib import Path
 
 from streamcore.errors import StreamcoreError
 from streamcore.graph.event_graph import EventGraph
+from streamcore.graph.snapshot_file import Head
 from streamcore.service.findings.database import RINGS_ADVICE, RingDatabase
 from streamcore.service.storage import recovery
-from streamcore.service.storage.contents import Head, read_snapshot
+from streamcore.service.storage.contents import read_snapshot
 from streamcore.service.storage.directory import Directory
 from streamcore.service.storage.errors import Damaged, StorageError
 from streamcore.service.storage.history.segment import Segment, segment_paths, versions_in

@@ -1,6 +1,7 @@
-"""What the records hold: the head of the log, a logged batch and a snapshot."""
+"""What the records hold: a logged batch and a snapshot."""
 
 from collections.abc import Iterator
+from dataclasses import fields
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -8,16 +9,10 @@ import numpy as np
 
 from streamcore.events import TICK, EventBatch
 from streamcore.formats import record
-from streamcore.graph.snapshot_file import (
-    Head,
-    Snapshot,
-    decode_snapshot,
-    encode_snapshot,
-    flagged_kinds,
-    kind_flags,
-)
+from streamcore.graph.snapshot_file import Snapshot, decode_snapshot, flagged_kinds, kind_flags
 from streamcore.plugins import Checkpoint
-from streamcore.service.storage.errors import Damaged
+
+_STORED_AS = {"ts": "time", "key": "id"}  # every other column of a batch is stored under its own name
 
 
 class Entry(NamedTuple):
@@ -31,40 +26,22 @@ class Entry(NamedTuple):
     committed: float | None = None
 
 
-def encode_head(head: Head) -> bytes:
-    return b"".join(encode_snapshot(head, {}))
-
-
-def decode_head(data: Any, place: str) -> Head:
-    return decode_snapshot(data, place).head
-
-
-def encode_entry(entry: Entry) -> Iterator[Any]:
-    batch = entry.batch.narrowed()
-    columns = {
-        "u": batch.u,
-        "v": batch.v,
-        "op": batch.op,
-        "time": batch.ts,
-        "id": batch.key,
-    }
-    present = {name: column for name, column in columns.items() if column is not None}
-    about: dict[str, Any] = {
-        "version": entry.version,
-        "committed": entry.committed,
-        **kind_flags(entry.kinds),
-        "clock": "applied",
-    }
+def encode_entry(entry: Entry) -> Iterator[record.Bytes]:
+    """The entry's record in pieces, with every column that its batch has."""
+    about: dict[str, Any] = {"version": entry.version, "committed": entry.committed}
+    about |= kind_flags(entry.kinds) | {"clock": "applied"}
     if entry.positions_before is not None:
         about["before"] = entry.positions_before
-    return record.encode(about, present)
+    columns = entry.batch.narrowed().columns()
+    return record.encode(about, {_STORED_AS.get(name, name): column for name, column in columns.items()})
 
 
-def decode_entry(data: Any, place: str) -> Entry:
+def decode_entry(data: record.Bytes, place: str) -> Entry:
+    """The reverse of `encode_entry`. `place` names the bytes in errors."""
     about, columns = record.decode(data, place)
-    batch = EventBatch(
-        u=columns["u"], v=columns["v"], op=columns["op"], ts=columns.get("time"), key=columns.get("id")
-    )
+    names = {_STORED_AS.get(field.name, field.name): field.name for field in fields(EventBatch)}
+    record.require_known(columns, names, place)
+    batch = EventBatch(**{names[stored]: column for stored, column in columns.items()})
     if "clock" not in about and batch.ts is not None:
         batch = _with_ticks(batch)
     return Entry(about["version"], flagged_kinds(about), batch, about.get("before"), about.get("committed"))
@@ -78,10 +55,12 @@ def _with_ticks(batch: EventBatch) -> EventBatch:
 
 
 def read_snapshot(path: Path) -> Snapshot:
+    """Read a snapshot file. Each column owns its memory, so that it can be freed before the others."""
     try:
         data = np.fromfile(path, np.uint8)
     except PermissionError:
         raise
     except OSError as error:
-        raise Damaged(f"{path} cannot be read: {error.strerror}") from error
-    return decode_snapshot(data, str(path))
+        raise record.Damaged(f"{path} cannot be read: {error.strerror}") from error
+    head, columns = decode_snapshot(data.data, str(path))
+    return Snapshot(head, {name: column.copy() for name, column in columns.items()})

@@ -7,8 +7,8 @@ import socket
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
+from streamcore.formats.record import Bytes
 from streamcore.service.storage.errors import StorageError
 
 _SNAPSHOT = re.compile(r"([0-9]{20})\.snapshot")
@@ -16,6 +16,8 @@ _SYNC_BYTES = 8 << 20
 
 
 class Directory:
+    """The files of a data directory."""
+
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path).expanduser()
         self.log = self.path / "log.sqlite"
@@ -35,21 +37,23 @@ class Directory:
         self._lock: int | None = None
 
     def snapshot(self, version: int) -> Path:
+        """The path of a version's snapshot."""
         return self.path / f"{version:020}.snapshot"
 
     def snapshot_versions(self) -> list[int]:
-        """Newest first."""
+        """The versions that have a snapshot, newest first."""
         matches = map(_SNAPSHOT.fullmatch, os.listdir(self.path))
         return sorted((int(match[1]) for match in matches if match), reverse=True)
 
     def create(self) -> None:
+        """Make the directory durably, if it is missing."""
         missing = [path for path in (self.path, *self.path.parents) if not path.exists()]
         self.path.mkdir(mode=0o700, parents=True, exist_ok=True)
         for path in missing:
             _sync(path.parent)
 
     def lock(self, writing: bool) -> None:
-        """The kernel drops the lock when its process dies, so there is never a stale one."""
+        """Keep other processes out. The kernel drops the lock when its process dies, so none is ever stale."""
         path = self.path / "lock"
         if not writing and not path.exists():
             return
@@ -70,6 +74,7 @@ class Directory:
                 os.write(lock, f"pid {os.getpid()} on {socket.gethostname()}\n".encode())
 
     def unlock(self) -> None:
+        """Release the lock, if it is held."""
         if self._lock is not None:
             with suppress(OSError):  # a reader may not, and need not
                 os.ftruncate(self._lock, 0)
@@ -85,15 +90,18 @@ class Directory:
             opened.write(line)
 
     def noted(self, file: Path, state_id: str) -> int | None:
+        """The number that `note` wrote for this state, if any."""
         with suppress(FileNotFoundError):
             if match := re.fullmatch(rb"(\w+) ([0-9]{20})\n", file.read_bytes()):
                 return int(match[2]) if match[1].decode() == state_id else None
         return None
 
     def set_aside_files(self, version: int | None = None) -> list[Path]:
+        """The files of batches that were set aside: all, or those of one version."""
         return sorted(self.path.glob(f"{'*' if version is None else f'{version:020}'}-*.set-aside.jsonl"))
 
     def remove_unfinished(self) -> None:
+        """Delete what a crash left half written."""
         for pattern in "*.snapshot.unfinished", "*.jsonl.unfinished", "log.sqlite.unfinished*":
             for path in self.path.glob(pattern):
                 path.unlink()
@@ -109,7 +117,8 @@ class Directory:
         finally:
             scratch.unlink(missing_ok=True)
 
-    def write(self, path: Path, pieces: Iterable[Any]) -> None:
+    def write(self, path: Path, pieces: Iterable[Bytes]) -> None:
+        """Write a file durably, whole or not at all."""
         with self.replacing(path) as scratch, open(scratch, "wb") as file:
             synced = 0
             for piece in pieces:
@@ -121,6 +130,7 @@ class Directory:
                         synced = file.tell()
 
     def rename(self, old: Path, new: Path) -> None:
+        """Rename a file durably."""
         os.replace(old, new)
         _sync(self.path)
 

@@ -8,10 +8,11 @@ from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
-from streamcore.formats.record import FORMAT
+from streamcore.formats.record import FORMAT, Bytes
+from streamcore.graph.snapshot_file import Head, decode_snapshot, encode_snapshot
 from streamcore.machine.locks import FairLock
 from streamcore.service.storage import contents
-from streamcore.service.storage.contents import Entry, Head
+from streamcore.service.storage.contents import Entry
 from streamcore.service.storage.errors import RESTORE_ADVICE, Damaged, StorageError, StorageFull, newer_format
 
 _APPLICATION_ID = int.from_bytes(b"StCo")
@@ -32,15 +33,16 @@ _SCHEMA = f"""
 
 
 def create_log(path: Path, head: Head) -> None:
+    """Write a log that has only its head."""
     with _explained(path), closing(sqlite3.connect(path, isolation_level=None)) as database:
         database.execute("PRAGMA locking_mode = EXCLUSIVE")
         database.executescript("PRAGMA synchronous = OFF;" + _SCHEMA)  # the caller syncs the finished file
-        database.execute("INSERT INTO head VALUES (?)", [contents.encode_head(head)])
+        database.execute("INSERT INTO head VALUES (?)", [b"".join(encode_snapshot(head, {}))])
         database.execute("PRAGMA journal_mode = WAL")
 
 
 class Log:
-    """Any thread may call any method. The caller holds the directory's lock."""
+    """The log of batches. Any thread may call any method, while the caller holds the directory's lock."""
 
     def __init__(self, path: Path, writing: bool) -> None:
         self.path = path
@@ -75,10 +77,11 @@ class Log:
                 """)
 
     def head(self) -> Head:
+        """Where the log ends."""
         with self._using() as database:
             rows = database.execute("SELECT CAST(record AS BLOB) FROM head").fetchall()
         try:
-            return contents.decode_head(b"".join(row[0] or b"" for row in rows), f"the head of {self.path}")
+            return decode_snapshot(b"".join(row[0] or b"" for row in rows), f"the head of {self.path}").head
         except Damaged as error:
             raise Damaged(f"{error}. {RESTORE_ADVICE}") from error
 
@@ -106,7 +109,7 @@ class Log:
             """)
 
     def _move_head(self, head: Head, statement: str, rows: Iterable[Any]) -> None:
-        head_record = contents.encode_head(head)
+        head_record = b"".join(encode_snapshot(head, {}))
         with self._using() as database:
             database.execute("BEGIN")
             database.executemany(statement, rows)
@@ -114,6 +117,7 @@ class Log:
             database.execute("COMMIT")
 
     def entry(self, version: int) -> Entry:
+        """The batch of a version, or `Damaged`."""
         place = f"batch {version} in {self.path}"
         with self._using() as database:
             query = "SELECT CAST(bytes AS BLOB) FROM batches WHERE version = ? ORDER BY part"
@@ -121,11 +125,10 @@ class Log:
             for (part,) in database.execute(query, [version]):
                 data += part or b""
         try:
-            entry = contents.decode_entry(data, place) if data else None
+            if not data or (entry := contents.decode_entry(data, place)).version != version:
+                raise Damaged(f"{place} is missing")
         except Damaged as error:
             raise Damaged(f"{error}. {RESTORE_ADVICE}") from error
-        if entry is None or entry.version != version:
-            raise Damaged(f"{place} is missing. {RESTORE_ADVICE}")
         return entry
 
     def first_version(self) -> int | None:
@@ -161,6 +164,7 @@ class Log:
             raise Damaged(f"{self.path} is damaged: {' '.join(verdict.split())}. {RESTORE_ADVICE}")
 
     def size(self) -> int:
+        """Its bytes on disk."""
         total = 0
         for path in self.path, self._wal:
             with suppress(OSError):
@@ -168,6 +172,7 @@ class Log:
         return total
 
     def close(self) -> None:
+        """Close the file, once no other call is under way."""
         with self._mutex:
             self._database.close()
 
@@ -181,7 +186,7 @@ class Log:
                     self._database.execute("ROLLBACK")
 
 
-def _parts(pieces: Iterable[Any]) -> Iterator[bytearray]:
+def _parts(pieces: Iterable[Bytes]) -> Iterator[bytearray]:
     """The same bytes in parts of `_PART_BYTES`, without ever holding them all."""
     part = bytearray()
     for piece in (memoryview(whole) for whole in pieces):

@@ -1,11 +1,13 @@
 """Records that are kept for long, and so are compressed."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any
 
 import zstandard
 
 from streamcore.formats import record
+
+_OF_RINGS = "id", "score", "expected_edges", "gaps"
 
 
 def pack(about: Any, columns: Mapping[str, Any]) -> bytes:
@@ -13,11 +15,15 @@ def pack(about: Any, columns: Mapping[str, Any]) -> bytes:
     return zstandard.compress(b"".join(record.encode(about, columns)), level=1)
 
 
-def unpack(data: bytes, place: str) -> tuple[dict[str, Any], dict[str, Any]]:
-    """What `pack` was given, or `Damaged`."""
+def unpack(
+    data: bytes, place: str, known: Container[str] = _OF_RINGS
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """What `pack` was given, or `Damaged`. A column that is not `known` is refused."""
     try:
         # As a stream, because the size that a damaged frame announces must not be allocated.
         whole = zstandard.ZstdDecompressor().decompressobj().decompress(data)
     except zstandard.ZstdError as error:
         raise record.Damaged(f"{place} is damaged: {error}") from error
-    return record.decode(whole, place)
+    about, columns = record.decode(whole, place)
+    record.require_known(columns, known, place)
+    return about, columns

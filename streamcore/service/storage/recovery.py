@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from streamcore.errors import InputError, StreamcoreError
-from streamcore.machine.disposal import hand_over
-from streamcore.service.storage.contents import Head, Snapshot, read_snapshot
+from streamcore.graph.snapshot_file import Head, Snapshot
+from streamcore.service.storage.contents import read_snapshot
 from streamcore.service.storage.directory import Directory
 from streamcore.service.storage.errors import RESTORE_ADVICE, Damaged, StorageError
 from streamcore.service.storage.history.archive import Archive
@@ -21,6 +21,8 @@ Entering = Callable[[int], None]
 
 
 class Recovered(NamedTuple):
+    """A graph, and how it was recovered."""
+
     graph: "EventGraph"
     base: int | None
     """The version of the snapshot that it came from."""
@@ -45,10 +47,8 @@ def recover(
     base, graph = None, None
     for version in directory.snapshot_versions():
         try:
-            base, graph = (
-                version,
-                load(snapshot_of(directory, version, head), directory.snapshot(version), like),
-            )
+            graph = load(snapshot_of(directory, version, head), directory.snapshot(version), like)
+            base = version
             break
         except Damaged as error:
             damaged[version] = str(error)
@@ -73,9 +73,9 @@ def recover(
 
 
 def load(snapshot: Snapshot, path: Path, like: "EventGraph") -> "EventGraph":
-    """This uses the snapshot up."""
-    hand_over(*snapshot.columns.values())
+    """Make the graph that a snapshot holds. This uses the snapshot up."""
     try:
+        snapshot.columns["graph.edges"] = [snapshot.columns["graph.edges"]]  # for `read_columns` to pop
         graph = like.restored(snapshot.columns, snapshot.head.kinds)
     except (StreamcoreError, KeyError) as error:
         raise Damaged(f"{path} is damaged: its columns do not make a graph ({error})") from error
@@ -88,7 +88,6 @@ def replay(log: Log, graph: "EventGraph", through: int, entering: Entering, arch
     events = 0
     for version in range(graph.engine.version + 1, through + 1):
         entry = log.entry(version)
-        hand_over(entry.batch.u, entry.batch.v)
         entering(version)
         graph.switch_kinds(entry.kinds)
         try:
@@ -120,7 +119,7 @@ def snapshot_of(directory: Directory, version: int, head: Head) -> Snapshot:
 
 
 def require_same_window(directory: Directory, head: Head, graph: "EventGraph") -> None:
-    """Sightings that one window dropped or never kept cannot be had for another."""
+    """Refuse another window than the stored one, whose dropped sightings cannot be had again."""
     if (head.window, head.min_count) != (graph.window, graph.min_count):
         stored = window_options(head.window, head.min_count)
         raise StorageError(
@@ -131,6 +130,7 @@ def require_same_window(directory: Directory, head: Head, graph: "EventGraph") -
 
 
 def window_options(window: float | None, min_count: int) -> str:
+    """A window as the flags that ask for it."""
     return "no --window" if window is None else f"--window {spell_duration(window)} --min-count {min_count}"
 
 

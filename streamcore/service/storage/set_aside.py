@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING
 import msgspec
 
 from streamcore.events import DELETE, EXTEND, INSERT, EventBatch, id_list
+from streamcore.graph.snapshot_file import Head
 from streamcore.service.storage import recovery
-from streamcore.service.storage.contents import Head
 from streamcore.service.storage.directory import Directory
 from streamcore.service.storage.errors import StorageError
 from streamcore.service.storage.history.archive import Archive
@@ -32,6 +32,8 @@ _OPS = {INSERT: "insert", EXTEND: "insert", DELETE: "delete"}
 
 
 class CarefulRecovery:
+    """Recovers a graph. Afterwards `head` is where the log ends, which may be earlier than before."""
+
     def __init__(self, directory: Directory, log: Log, head: Head) -> None:
         self.head = head
         self.why_sources_wait: str | None = None
@@ -40,6 +42,7 @@ class CarefulRecovery:
         self._applied = max(applied or 0, head.version - _LOGGED_AHEAD)
 
     def recover(self, like: "EventGraph", archive: Archive | None) -> recovery.Recovered:
+        """Replay the log, again and again if need be, without the batches that ended the process."""
         directory = self._directory
         while True:
             fatal = directory.noted(directory.replaying, self.head.state_id)
@@ -95,16 +98,13 @@ class CarefulRecovery:
 
 
 def _json_lines(batch: EventBatch) -> Iterator[bytes]:
-    """As `POST /v1/events` takes them."""
+    """Every column of the inserts and deletes, as `POST /v1/events` takes them."""
     for start in range(0, len(batch), _EVENTS_AT_ONCE):
         part = batch.slice(start, start + _EVENTS_AT_ONCE)
-        columns = {"op": list(map(_OPS.get, part.op.tolist()))}
-        for name, ids in ("u", part.u), ("v", part.v), ("id", part.key):
-            if ids is not None:
-                columns[name] = [None if id is None else spell(id) for id in id_list(ids)]
-        if part.ts is not None:
-            columns["ts"] = part.ts.tolist()
-        events = (
-            dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True) if row[0]
-        )
-        yield msgspec.json.Encoder().encode_lines(list(events))
+        columns = part.map_columns(id_list).columns()
+        columns["op"] = map(_OPS.get, columns["op"])
+        for name in columns.keys() & {"u", "v", "key"}:
+            columns[name] = [None if id is None else spell(id) for id in columns[name]]
+        names = ["id" if name == "key" else name for name in columns]
+        events = (dict(zip(names, row, strict=True)) for row in zip(*columns.values(), strict=True))
+        yield msgspec.json.Encoder().encode_lines([event for event in events if event["op"]])

@@ -18,9 +18,10 @@ from msgspec import structs
 from streamcore.config.messages import MessageConfig
 from streamcore.config.storage import StorageConfig
 from streamcore.events import EventBatch
+from streamcore.graph.snapshot_file import Head, encode_snapshot
 from streamcore.plugins import Checkpoint
 from streamcore.service.storage import recovery
-from streamcore.service.storage.contents import Entry, Head, encode_snapshot, read_snapshot
+from streamcore.service.storage.contents import Entry, read_snapshot
 from streamcore.service.storage.directory import Directory
 from streamcore.service.storage.errors import StorageError, StorageFull
 from streamcore.service.storage.history.archive import Archive, cut_back
@@ -55,7 +56,7 @@ class _Mark(NamedTuple):
 
 
 class Store:
-    """Call `recover` first. Appends come one at a time; everything else may overlap with them."""
+    """A daemon's durable state. Call `recover` first. Appends come one at a time, and all else may overlap."""
 
     def __init__(self, config: StorageConfig, keep: float | None = None) -> None:
         """`keep` is the length of the history, if there is to be one."""
@@ -97,11 +98,12 @@ class Store:
 
     @property
     def checkpoints(self) -> dict[str, Checkpoint]:
+        """Each source's position after the last logged version."""
         return dict(self._marks[-1].head.checkpoints)
 
     @property
     def state_id(self) -> str:
-        """Stays the same for as long as a version number means the same graph."""
+        """Names the state, for as long as a version number means the same graph."""
         return self._marks[-1].head.state_id
 
     def recover(self, like: "EventGraph") -> "EventGraph":
@@ -177,6 +179,7 @@ class Store:
         return self._event_limit or max(_LEAST_EVENTS, graph.engine.edge_count // _EDGES_PER_EVENT)
 
     def snapshot_due(self, graph: "EventGraph") -> bool:
+        """Whether enough events or time have passed since the last snapshot."""
         now, since = time.monotonic(), self._unsaved_since
         if since is None or now < self._not_before or self._is_writing():
             return False
@@ -204,6 +207,7 @@ class Store:
             self._writer.join()
 
     def status(self) -> dict[str, Any]:
+        """The log and the snapshots, as `/v1/status` shows them."""
         with self._mutex:
             batches = self._marks[-1].head.version - self._saved_version if self._marks else 0
             since = self._unsaved_since
@@ -283,11 +287,9 @@ class Store:
             batch = replace(batch, ts=None)
         positions = self._marks[-1].head.checkpoints
         before = None if positions == head.checkpoints else positions
+        entry = None if batch is None else Entry(head.version, head.kinds, batch, before, head.committed)
         try:
-            self._log.append(
-                head,
-                None if batch is None else Entry(head.version, head.kinds, batch, before, head.committed),
-            )
+            self._log.append(head, entry)
         except StorageError as error:
             self._log_problem = error
             raise

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 from sortedcontainers import SortedKeyList
 
 from streamcore.service.storage.directory import Directory
-from streamcore.service.storage.errors import Damaged
+from streamcore.service.storage.errors import Damaged, StorageError
 from streamcore.service.storage.history.ageing import Gap, deletable_before
 from streamcore.service.storage.history.segment import Segment, segment_paths, versions_in, write_segment
 from streamcore.service.storage.history.span import Span
@@ -32,7 +32,10 @@ _SEGMENTS_PER_KEEP = 8  # a merged segment covers at most this part of `keep`, s
 
 
 class Archive:
-    """Call `open` and `resume` first. One thread appends, while any other may `seal`, or read `parts` under `lock`."""
+    """The history's segments and spans. Call `open` and `resume` first.
+
+    One thread appends, while any other may `seal`, or read `parts` under `lock`.
+    """
 
     def __init__(self, folder: Path, keep: float) -> None:
         self.keep = float(keep)
@@ -75,8 +78,11 @@ class Archive:
         for path in segment_paths(self._folder.path):
             if self.parts and versions_in(path)[1] <= self.parts[-1].last:
                 path.unlink()  # a crash came before the end of a merge
-            elif segment := _opened(path):
-                self.parts.add(segment)
+                continue
+            try:
+                self.parts.add(Segment(path))
+            except Damaged as error:
+                _set_aside(path, error)
 
     def resume(self, version: int, time: float | None) -> None:
         """Go on after the version that a replay starts from, unless the segments reach further."""
@@ -150,7 +156,7 @@ class Archive:
                 except OSError as error:
                     self._problem = f"cannot write to {self._folder.path}: {error.strerror}"
                     raise
-                with suppress(OSError, Damaged):  # unmerged segments are only slower
+                with suppress(OSError, StorageError):  # unmerged segments are only slower
                     self._merge_newest()
             self._problem = None
 
@@ -202,14 +208,6 @@ def cut_back(folder: Path, version: int) -> None:
             except Damaged as error:
                 _set_aside(path, error)
             path.unlink(missing_ok=True)
-
-
-def _opened(path: Path) -> Segment | None:
-    try:
-        return Segment(path)
-    except Damaged as error:
-        _set_aside(path, error)
-        return None
 
 
 def _set_aside(path: Path, error: Damaged) -> None:

@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamcore.service.storage.history.archive import Archive
 from streamcore.service.storage.history.segment import Segment
@@ -28,7 +29,7 @@ class Moment(NamedTuple):
 
 
 class History:
-    """Any thread but the event loop's may call these, since they read files."""
+    """Answers questions about the past. They read files, so any thread may ask but the event loop's."""
 
     def __init__(self, archive: Archive) -> None:
         self._archive = archive
@@ -97,18 +98,15 @@ class History:
 
         return self._read(cores)
 
-    def core_steps(self, vertex: Vertex, since: float, until: float, newest: int) -> Any:
+    def core_steps(self, vertex: Vertex, since: float, until: float, newest: int) -> NDArray[Any]:
         """The vertex's changes up to a version and between two times, both included, as `CORE_STEP` rows."""
         since = max(since, self._archive.horizon)
 
-        def steps(parts: list[Part]) -> Any:
+        def steps(parts: list[Part]) -> NDArray[Any]:
             found = [np.empty(0, CORE_STEP)]
             for part in parts:
-                if (
-                    part.latest >= since
-                    and part.earliest <= until
-                    and len(rows := self._core_changes(part, vertex))
-                ):
+                overlaps = part.latest >= since and part.earliest <= until
+                if overlaps and len(rows := self._core_changes(part, vertex)):
                     times = self._times(part)[rows[:, 0] - part.first + 1]
                     found.append(np.rec.fromarrays([rows[:, 0], times, rows[:, 2], rows[:, 3]], CORE_STEP))
             table = np.concatenate(found)
@@ -151,11 +149,11 @@ class History:
                 if parts == self._parts():
                     raise
 
-    def _times(self, part: Part) -> Any:
+    def _times(self, part: Part) -> NDArray[np.float64]:
         with self._archive.lock if isinstance(part, Span) else nullcontext():
             return part.times().copy()
 
-    def _core_changes(self, part: Part, vertex: Vertex) -> Any:
+    def _core_changes(self, part: Part, vertex: Vertex) -> NDArray[np.int64]:
         with self._archive.lock if isinstance(part, Span) else nullcontext():
             return part.core_changes(vertex)
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamcore.service.storage.directory import Directory
 from streamcore.service.storage.errors import Damaged
@@ -20,11 +21,12 @@ _NAME = re.compile(r"([0-9]{20})-([0-9]{20})\.segment")
 _BLOCK_ROWS = 2048
 _FOOTER = struct.Struct("<Q")  # where the index starts
 _INDEXES_KEPT = 256
+_INDEX_COLUMNS = "times", "starts", "least", "greatest"
 _NO_ROWS = np.empty((0, len(TABLES["core"])), np.int64)
 
 
 class Segment:
-    """Reads raise `Damaged`, or `FileNotFoundError` once the segment has been merged or has aged."""
+    """A span in a file. Reads raise `Damaged`, or `FileNotFoundError` once it has been merged or has aged."""
 
     def __init__(self, path: Path) -> None:
         self.path, self.size = path, path.stat().st_size
@@ -38,11 +40,11 @@ class Segment:
         self.time_before, self.time = index["times"][[0, -1]].tolist()
         self.gaps = longest_gaps(index["times"])
 
-    def times(self) -> Any:
+    def times(self) -> NDArray[np.float64]:
         """As in `Span`."""
         return _index(self)[1]["times"]
 
-    def core_changes(self, vertex: Vertex) -> Any:
+    def core_changes(self, vertex: Vertex) -> NDArray[np.int64]:
         """The vertex's rows of the core table, by rising version."""
         (least, greatest), index = label_range(vertex), _index(self)[1]
         blocks = range(
@@ -74,11 +76,11 @@ class Segment:
 
     def _block(self, number: int) -> dict[str, Any]:
         start, stop = _index(self)[1]["starts"][number : number + 2].tolist()
-        return unpack(_read(self.path, start, stop), str(self.path))[1]
+        return unpack(_read(self.path, start, stop), str(self.path), (*TABLES, "labels", "names"))[1]
 
 
 def segment_paths(folder: Path) -> list[Path]:
-    """Oldest first. Of those that begin with one version, the merged one comes first."""
+    """The segments, oldest first. Of those that begin with one version, the merged one comes first."""
     paths = [path for path in folder.glob("*.segment") if _NAME.fullmatch(path.name)]
     return sorted(paths, key=lambda path: (versions_in(path)[0], -versions_in(path)[1]))
 
@@ -122,7 +124,7 @@ def _pieces(span: Span) -> Iterator[bytes]:
 def _index(segment: Segment) -> tuple[dict[str, Any], dict[str, Any]]:
     end = max(segment.size - _FOOTER.size, 0)
     (start,) = _FOOTER.unpack(_read(segment.path, end, segment.size).ljust(_FOOTER.size))
-    return unpack(_read(segment.path, min(start, end), end), str(segment.path))
+    return unpack(_read(segment.path, min(start, end), end), str(segment.path), _INDEX_COLUMNS)
 
 
 def _read(path: Path, start: int, stop: int) -> bytes:

@@ -9,6 +9,7 @@ from operator import itemgetter
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamcore.answers.community import HAPPENINGS, KINDS, CommunityEvent
 from streamcore.service.storage.history.ageing import Gap, longest_gaps
@@ -51,7 +52,7 @@ def label_range(vertex: Vertex) -> tuple[int, int]:
 
 
 class Span:
-    """It grows in place, so an array from `table` or `times` must be dropped before the next version is added."""
+    """The changes of consecutive versions. It grows in place: drop a `table` or the `times` before an `add`."""
 
     def __init__(self, first: int, time_before: float) -> None:
         """`time_before` is that of the version before `first`, whose numbers are the first `old` ones."""
@@ -75,17 +76,17 @@ class Span:
         """The longest between its times."""
         return longest_gaps(self.times())
 
-    def ids(self, labels: Any) -> list[Vertex]:
+    def ids(self, labels: NDArray[np.int64]) -> list[Vertex]:
         """The ids behind labels in its tables."""
         if self._live_names is not None:
             return self._live_names.with_labels(np.array(labels)).tolist()
         return [self._read_names.get(label, label) for label in labels.tolist()]
 
-    def times(self) -> Any:
+    def times(self) -> NDArray[np.float64]:
         """The graph's time at each version from `first` - 1 on, and NaN where it had none."""
         return np.frombuffer(self._times)
 
-    def table(self, name: str) -> Any:
+    def table(self, name: str) -> NDArray[np.int64]:
         """The rows, by rising version."""
         return np.frombuffer(self._rows[name], np.int64).reshape(-1, len(TABLES[name]))
 
@@ -110,7 +111,9 @@ class Span:
                 self._add_rows("community", len(events), version, *columns)
         self._add_time(np.nan if changes.time is None else changes.time)
 
-    def extend(self, times: Any, tables: Mapping[str, Any], names: Mapping[int, Vertex]) -> None:
+    def extend(
+        self, times: NDArray[np.float64], tables: Mapping[str, Any], names: Mapping[int, Vertex]
+    ) -> None:
         """Take the next versions from another span's columns. Rows of later versions are left out."""
         for time in times.tolist():
             self._add_time(time)
@@ -127,7 +130,7 @@ class Span:
                 labels[where] = label
             self._add_rows(kind, len(table), *table.T)
 
-    def core_changes(self, vertex: Vertex) -> Any:
+    def core_changes(self, vertex: Vertex) -> NDArray[np.int64]:
         """The vertex's rows of the core table."""
         table, (least, greatest) = self.table("core"), label_range(vertex)
         rows = table[(table[:, 1] >= least) & (table[:, 1] <= greatest)]
