@@ -46,6 +46,8 @@ _ANIMALS = "bear crane deer finch fox hare heron ibis koi lark lynx mole moth ne
 
 
 class SocialGraph:
+    """A graph of towns and clubs, and the scripts of its rings."""
+
     def __init__(self, seed: int) -> None:
         self._random = random.Random(seed)
         handles = list(product(_COLOURS.split(), _ANIMALS.split(), range(10, 100)))
@@ -155,18 +157,16 @@ class SocialGraph:
 
 def _batch(events: list[Event]) -> EventBatch:
     u, v = [edge[0] for edge, _ in events], [edge[1] for edge, _ in events]
-    return EventBatch(
-        u=u, v=v, op=np.array([op for _, op in events], np.int8), ts=np.full(len(events), time.time())
-    )
+    op = np.array([op for _, op in events], np.int8)
+    return EventBatch(u=u, v=v, op=op, ts=np.full(len(events), time.time()))
 
 
 def payment_ticks(seed: int, rate: int, start: float) -> Iterator[list[bytes]]:
     """A tenth of a second's payments at a time, as JSON messages. The first tick has the seconds up to `start`."""
     head_start = 4
     # The accounts grow with the rate, so that relatives stay a little less dense than a planted ring.
-    stream = PaymentStream(
-        abs(seed), max(1000, 8 * rate), rate, start - head_start, ring_every=16, ring_length=10
-    )
+    accounts = max(1000, 8 * rate)
+    stream = PaymentStream(abs(seed), accounts, rate, start - head_start, ring_every=16, ring_length=10)
     for tick in count():
         records = stream.records(1 / TICKS_PER_SECOND if tick else head_start)
         yield [json.dumps(record).encode() for record in records]
@@ -191,6 +191,7 @@ class DemoSource:
         self._caught_up = False
 
     def open(self, checkpoint: Checkpoint | None) -> None:
+        """Start the stream from its beginning."""
         if self._stream == "payments":
             self._ticks = _mapped(payment_ticks(self._seed, self._rate, time.time()))
         else:
@@ -199,6 +200,7 @@ class DemoSource:
         self._due = time.monotonic()
 
     def poll(self, max_events: int, timeout: float) -> Delivery | None:
+        """The next tick, once it is due."""
         wait = self._due - time.monotonic()
         time.sleep(max(0, min(wait, timeout)))
         if wait > timeout:
@@ -210,13 +212,15 @@ class DemoSource:
         return Delivery(events, {"tick": self._tick}, filtered=filtered)
 
     def committed(self, checkpoint: Checkpoint) -> None:
+        """Count as caught up from the first tick on."""
         self._caught_up = True
 
     def status(self) -> SourceStatus:
+        """Never behind."""
         return SourceStatus(connected=True, lag=0, caught_up=self._caught_up, positions={"tick": self._tick})
 
     def close(self) -> None:
-        pass
+        """Nothing is held."""
 
 
 def create_source(

@@ -10,17 +10,14 @@ import time
 import zlib
 from bisect import bisect_right
 from collections.abc import Generator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from streamcore.config import Config
 from streamcore.errors import StreamcoreError
 from streamcore.events import EventBatch
+from streamcore.formats.files.base.reading import Chunk
 from streamcore.plugins import Checkpoint, Delivery, Reject, SourceStatus
-
-if TYPE_CHECKING:
-    from streamcore.formats.files.base.reading import Chunk
 
 log = logging.getLogger("streamcore.file")
 
@@ -89,20 +86,11 @@ class FileSource:
         return 0
 
     def _start(self, position: int) -> None:
-        from streamcore.formats.files.detection import (
-            read_edges,  # here, so that other sources do not load Arrow
-        )
+        from streamcore.formats.files.detection import read_configured  # other sources need no Arrow
 
         self.close()
-        config = self._config
-        self._file = read_edges(
-            config.file.path or "-",
-            config.file,
-            messages=config.messages,
-            limits=config.limits,
-            times=config.window.length is not None,
-            after=position,
-        )
+        config, times = self._config, self._config.window.length is not None
+        self._file = read_configured(config.file.path or "-", config, times=times, after=position)
         self._input = self._file.open(live=True)
         self._chunks = self._file.chunks(self._input)
         self._descriptor = os.dup(self._input.file.fileno()) if self._input.regular else None
@@ -127,15 +115,12 @@ class FileSource:
             if left <= 0 and (self._chunk is None or not self._holds_more(self._chunk)):
                 return None
 
-    def _next_chunk(self) -> "Chunk | None":
+    def _next_chunk(self) -> Chunk | None:
         """The next stretch of the file, or None at its end and while it is idle."""
         if self._chunks is None:
             return None
-        if (
-            self._follows
-            and self._descriptor is not None
-            and not self._checksum.still_ends_alike(self._descriptor)
-        ):
+        descriptor = self._descriptor
+        if self._follows and descriptor is not None and not self._checksum.still_ends_alike(descriptor):
             log.warning("%s was truncated, so it is read from the top", self._name)
             self._start(0)
         try:
@@ -171,10 +156,10 @@ class FileSource:
             log.info("%s", line)
         self._logged = len(lines)
 
-    def _holds_more(self, chunk: "Chunk") -> bool:
+    def _holds_more(self, chunk: Chunk) -> bool:
         return chunk.last_position > self._position
 
-    def _deliver(self, chunk: "Chunk", max_events: int) -> Delivery | None:
+    def _deliver(self, chunk: Chunk, max_events: int) -> Delivery | None:
         """The chunk's next rows. A position is never split, so that one number says what was delivered."""
         if not self._holds_more(chunk):
             return None

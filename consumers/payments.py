@@ -8,13 +8,14 @@ import json
 import sys
 from bisect import bisect_left
 from datetime import UTC, datetime
-from itertools import combinations, product
+from itertools import combinations, product, starmap
 from operator import itemgetter
 from typing import IO, Any, NamedTuple
 
 import click
 import numpy as np
 import yaml
+from numpy.typing import NDArray
 
 DAY = 86_400
 START = 1_772_323_200  # 2026-03-01
@@ -94,9 +95,7 @@ class PaymentStream:
             self._draw_block()
         self._pending.sort(key=itemgetter(0))
         due = bisect_left(self._pending, self._now, key=itemgetter(0))
-        records = [
-            _record(number, payment) for number, payment in enumerate(self._pending[:due], self._sent + 1)
-        ]
+        records = list(starmap(_record, enumerate(self._pending[:due], self._sent + 1)))
         self._sent += due
         del self._pending[:due]
         return records
@@ -119,7 +118,7 @@ class PaymentStream:
             self._plant(SHAPES[len(self.planted) % len(SHAPES)], self._next_ring)
             self._next_ring += self._ring_every
 
-    def _popular(self, among: int, count: int) -> Any:
+    def _popular(self, among: int, count: int) -> NDArray[np.int64]:
         """Numbers below `among`, the low ones far more often."""
         return (among * self._random.random(count) ** 3).astype(int)
 
@@ -175,9 +174,8 @@ def main(days: int, accounts: int, seed: int, mapping: IO[str] | None, rings: IO
     for _ in range(days):
         sys.stdout.writelines(json.dumps(record) + "\n" for record in stream.records(DAY))
     if rings:
-        json.dump(
-            [ring._asdict() for ring in stream.planted if ring.begin < START + days * DAY], rings, indent=1
-        )
+        begun = [ring._asdict() for ring in stream.planted if ring.begin < START + days * DAY]
+        json.dump(begun, rings, indent=1)
 
 
 if __name__ == "__main__":

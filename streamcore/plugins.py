@@ -39,6 +39,8 @@ class Delivery:
 
 @dataclass(frozen=True, slots=True)
 class SourceStatus:
+    """How a source is doing, for /v1/status."""
+
     connected: bool
     lag: int | None
     """Messages that exist and are not yet committed; None while unknown."""
@@ -48,7 +50,7 @@ class SourceStatus:
 
 
 class Source(Protocol):
-    """`open`, `poll` and `close` run on the source's own thread, the others on any."""
+    """Where events come from. `open`, `poll` and `close` run on its own thread, the others on any."""
 
     def open(self, checkpoint: Checkpoint | None) -> None:
         """Start after `checkpoint`, without waiting for a remote end."""
@@ -59,29 +61,35 @@ class Source(Protocol):
     def committed(self, checkpoint: Checkpoint) -> None:
         """Everything up to `checkpoint` is durable and visible. Must not block."""
 
-    def status(self) -> SourceStatus: ...
+    def status(self) -> SourceStatus:
+        """Its connection and its lag. Must not block."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Stop reading."""
 
 
 class BatchChanges(Protocol):
     """The net effect of one published batch."""
 
     @property
-    def version(self) -> int: ...
+    def version(self) -> int:
+        """The version that the batch made."""
 
     @property
     def count(self) -> int:
         """How many numbers and communities changed. Unlike the lists, it costs nothing to read."""
 
     @property
-    def cores(self) -> dict[Vertex, tuple[int, int]]: ...
+    def cores(self) -> dict[Vertex, tuple[int, int]]:
+        """The old and the new number of each vertex that changed."""
 
     @property
-    def trusses(self) -> dict[tuple[Vertex, Vertex], tuple[int, int]]: ...
+    def trusses(self) -> dict[tuple[Vertex, Vertex], tuple[int, int]]:
+        """The same for edges."""
 
     @property
-    def communities(self) -> list[CommunityEvent]: ...
+    def communities(self) -> list[CommunityEvent]:
+        """The communities that began or ceased."""
 
 
 class Snapshot(NamedTuple):
@@ -95,6 +103,8 @@ class Snapshot(NamedTuple):
 
 
 class Sink(Protocol):
+    """Where the changes of each batch go."""
+
     def open(self, snapshot: Callable[[], Snapshot]) -> None:
         """Called once the state is restored. `snapshot`, safe on any thread, makes up for missed changes."""
 
@@ -104,16 +114,18 @@ class Sink(Protocol):
     def status(self) -> dict[str, Any]:
         """JSON data for /v1/status, with at least `connected` and `backlog`."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Stop publishing."""
 
 
 class Producer(Protocol):
-    """Made by `factory(config, events_per_message, partitions)`."""
+    """Sends events to a topic. Made by `factory(config, events_per_message, partitions)`."""
 
     def send(self, batch: EventBatch) -> None:
         """Return once the events are acknowledged."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Drop the connections."""
 
 
 class TooLarge(InputError):

@@ -13,7 +13,7 @@ _OWN_HEADERS = {f"streamcore.{fact}" for fact in _FACTS}
 
 
 class DeadLetters:
-    """A letter that the topic can never take as it is must not stop the stream, so it is adapted."""
+    """Sends dead letters. One that the topic can never take as it is must not stop the stream, so it is adapted."""
 
     def __init__(self, link: Link, topic: str, origin: str) -> None:
         self._link, self._topic, self._origin = link, topic, origin
@@ -28,9 +28,8 @@ class DeadLetters:
             self._needs_keys = admin.is_compacted(self._topic)
             client.start_writing(Writing(admin.size_limit(self._topic)))
         try:
-            client.send(
-                self._topic, [self._letter(records, row, why, _headers(records, row)) for row, why in rejects]
-            )
+            letters = [self._letter(records, row, why, _headers(records, row)) for row, why in rejects]
+            client.send(self._topic, letters)
         except MessageRefused:
             for reject in rejects:
                 self._send_adapted(records, *reject)

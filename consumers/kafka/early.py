@@ -14,7 +14,7 @@ _RECENT_SECONDS = 60
 
 
 class EarlyMessages:
-    """The daemon would hold them too, but could then not name or dead-letter those that turn out to be strays."""
+    """Holds such messages. The daemon would too, but could then not name or dead-letter those that are strays."""
 
     def __init__(self, max_future: float, wall_clock: bool) -> None:
         """Under the `wall_clock`, a few never wait: a stray would keep an idle window from moving."""
@@ -50,6 +50,5 @@ class EarlyMessages:
         if lead[ahead].min() < CLOCK_ERROR:  # then another partition's backlog says nothing for the clock
             telling = np.isin(partitions, partitions[ahead]) | (written > -_RECENT_SECONDS)
             events = events.take(np.flatnonzero(telling))
-        return self._wait.reason(
-            events, self._few_may_wait and bool((written[ahead] > self._max_future).all())
-        )
+        written_ahead = bool((written[ahead] > self._max_future).all())
+        return self._wait.reason(events, self._few_may_wait and written_ahead)

@@ -80,9 +80,8 @@ def locate(admin: Admin, config: KafkaConfig, view: TopicView, checkpoint: Check
         stored = checkpoint["topic"]
         change = "was deleted and created again" if stored == view.topic.name else f"is not {stored!r}"
         held = ", ".join(f"{partition}:{offset}" for partition, offset in checkpoint["offsets"].items())
-        _gap(
-            config, f"topic {view.topic.name!r} {change}, so the stored offsets ({held}) do not belong to it"
-        )
+        misfit = f"so the stored offsets ({held}) do not belong to it"
+        _gap(config, f"topic {view.topic.name!r} {change}, {misfit}")
         positions = {p: Position(offset) for p, offset in first.items()}
     else:
         positions = _stored_positions(checkpoint, view.topic)
@@ -127,14 +126,13 @@ def _past_the_end(admin: Admin, view: TopicView, positions: Positions, ends: Off
     """Positions that the leader has not reached. That is a loss only if the leader is still the leader."""
     readable = {p: at for p, at in positions.items() if p not in view.held}
     later_epoch = {p for p, at in readable.items() if at.epoch > view.leaders[p].epoch != NO_EPOCH}
-    # `cut_back` has vouched for those of an earlier epoch, and a new leader's end may lag for a while.
-    unvouched = {p for p, at in readable.items() if not NO_EPOCH < at.epoch < view.leaders[p].epoch}
-    if not later_epoch and all(readable[p].offset <= ends[p] for p in unvouched):
+    # `cut_back` has checked those of an earlier epoch, and a new leader's end may lag for a while.
+    unchecked = {p for p, at in readable.items() if not NO_EPOCH < at.epoch < view.leaders[p].epoch}
+    if not later_epoch and all(readable[p].offset <= ends[p] for p in unchecked):
         return {}
     log_ends = view.offsets(LATEST, committed_only=False)  # an open transaction holds the committed end back
-    ahead = [
-        p for p, end in log_ends.items() if p in later_epoch or (p in unvouched and readable[p].offset > end)
-    ]
+    beyond = {p for p, end in log_ends.items() if p in unchecked and readable[p].offset > end}
+    ahead = [p for p in log_ends if p in later_epoch or p in beyond]
     if ahead and not admin.is_current(view):
         view.held |= dict.fromkeys(ahead, "its leader is behind the position, and may have been replaced")
         return {}

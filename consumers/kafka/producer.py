@@ -34,21 +34,13 @@ class _Event(msgspec.Struct, omit_defaults=True, gc=False):
     id: str | None = None
 
 
-def create_producer(
-    config: Config, events_per_message: int = 1, partitions: int | None = None
-) -> "EventProducer":
-    """The entry point. Creates the topic if it is missing."""
-    if not (config.kafka.server_list() and config.kafka.topic):
-        raise InputError("name the brokers with --kafka and the topic with --topic")
-    check(config.kafka)
-    return EventProducer(config, events_per_message, partitions)
-
-
 class EventProducer:
-    """See `streamcore.plugins.Producer`."""
+    """The `streamcore.plugins.Producer` for Kafka. Creates the topic if it is missing."""
 
-    def __init__(self, config: Config, events_per_message: int, partitions: int | None) -> None:
-        assert config.kafka.topic
+    def __init__(self, config: Config, events_per_message: int = 1, partitions: int | None = None) -> None:
+        if not (config.kafka.server_list() and config.kafka.topic):
+            raise InputError("name the brokers with --kafka and the topic with --topic")
+        check(config.kafka)
         self._place = f"topic {config.kafka.topic!r} on {config.kafka.servers}"
         self._events_per_message = events_per_message
         self._mapped = config.messages.mapped
@@ -81,16 +73,17 @@ class EventProducer:
 
     def _messages(self, batch: EventBatch) -> Iterator[Message]:
         """A packed message has no key, but goes where the keys of its events would have."""
-        lanes: list[list[bytes]] = [[] for _ in range(self._topic.partitions)]
+        count = self._topic.partitions
+        by_partition: list[list[bytes]] = [[] for _ in range(count)]
         for key, line in keyed_events(batch):
             if self._mapped:  # so that a daemon with the same settings does not map it again
                 line = PRODUCED + line[1:]
-            partition = (murmur2(key) & 0x7FFFFFFF) % len(lanes) if len(lanes) > 1 else 0
+            partition = (murmur2(key) & 0x7FFFFFFF) % count if count > 1 else 0
             if self._events_per_message == 1:
                 yield Message(key, line, partition)
             else:
-                lanes[partition].append(line)
-        for partition, lines in enumerate(lanes):
+                by_partition[partition].append(line)
+        for partition, lines in enumerate(by_partition):
             for packed in _packs(lines, self._events_per_message, self._packed_bytes):
                 yield Message(None, packed, partition)
 
@@ -104,19 +97,20 @@ class EventProducer:
             raise StreamcoreError(f"cannot send to {self._place}{sent}: {trouble}") from None
 
 
+create_producer = EventProducer
+"""The entry point."""
+
+
 def keyed_events(batch: EventBatch) -> Iterator[tuple[bytes, bytes]]:
     """Each event's key and JSON. An edge id is the key if there is one, since its ends may change."""
     encode = msgspec.json.encode
     times = [math.nan] * len(batch) if batch.ts is None else batch.ts.tolist()
     ids = [None] * len(batch) if batch.key is None else id_list(batch.key)
-    for u, v, op, ts, edge_id in zip(
-        id_list(batch.u), id_list(batch.v), batch.op.tolist(), times, ids, strict=True
-    ):
+    events = zip(id_list(batch.u), id_list(batch.v), batch.op.tolist(), times, ids, strict=True)
+    for u, v, op, ts, edge_id in events:
         key = encode(sorted_ends(u, v)) if edge_id is None else edge_id.encode()
-        yield (
-            key,
-            encode(_Event(_OPERATIONS[op], _exact(u), _exact(v), None if math.isnan(ts) else ts, edge_id)),
-        )
+        event = _Event(_OPERATIONS[op], _exact(u), _exact(v), None if math.isnan(ts) else ts, edge_id)
+        yield key, encode(event)
 
 
 def _exact(vertex: Vertex | None) -> Vertex | None:

@@ -57,10 +57,9 @@ class TopicReader:
         self._dead_letters = DeadLetters(self._link, dead, self._name) if dead else None
         window = config.window
         self._max_future = None if window.length is None else future_limit(window.length, window.max_future)
-        waits = window.wait_for_clock
-        self._early = (
-            EarlyMessages(self._max_future, window.wall_clock) if self._max_future and waits else None
-        )
+        self._early: EarlyMessages | None = None
+        if self._max_future and window.wait_for_clock:
+            self._early = EarlyMessages(self._max_future, window.wall_clock)
         self._checkpoint = checkpoint and {key: part for key, part in checkpoint.items() if key != "decoder"}
         if checkpoint and checkpoint["topic"] == self._name:
             self._decoder.recall(checkpoint.get("decoder", {}))
@@ -149,16 +148,14 @@ class TopicReader:
         place = f"topic {self._name} partition {{}} offset {{}}".format
         named = [Reject(place(records.partitions[row], records.offsets[row]), why) for row, why in rejects]
         memory = self._decoder.memory(self._view.topic.partitions)
-        return Delivery(
-            events, checkpoint | ({"decoder": memory} if memory else {}), named, len(decoded.filtered)
-        )
+        remembered = {"decoder": memory} if memory else {}
+        return Delivery(events, checkpoint | remembered, named, len(decoded.filtered))
 
     def _follows_on(self, records: Records) -> bool:
         """Whether the records continue the log that was read. That is in doubt only where the epoch changes."""
         known = {(p, at.epoch) for p, at in self._positions.items()}
-        in_step = known.issuperset(
-            product(set(records.partitions), set(records.epochs))
-        )  # spares a pair a message
+        # This spares making a pair for each message.
+        in_step = known.issuperset(product(set(records.partitions), set(records.epochs)))
         if in_step or known.issuperset(zip(records.partitions, records.epochs, strict=True)):
             return True
         view, last = self._describe(), dict(self._positions)
@@ -184,7 +181,7 @@ class TopicReader:
 
     def _decode(self, records: Records) -> Decoded:
         if not records:
-            return Decoded(EventBatch.empty(), np.empty(0, np.intp))
+            return Decoded()
         times = None if self._max_future is None else records.timestamps
         try:
             decoded = self._decoder.decode(

@@ -21,33 +21,31 @@ def sample(config: Config, count: int) -> list[Sample]:
     check(kafka)
     try:
         with closing(Link(kafka)) as link:
-            lanes = _read(link, kafka.topic, count)
+            samples = _read(link, kafka.topic, count)
     except BrokerTrouble as trouble:
         raise StreamcoreError(f"cannot read topic {kafka.topic!r} on {kafka.servers}: {trouble}") from None
-    return [found for found in chain.from_iterable(zip_longest(*lanes)) if found][:count]
+    return [found for found in chain.from_iterable(zip_longest(*samples)) if found][:count]
 
 
 def _read(link: Link, topic: str, count: int) -> list[list[Sample]]:
     if not (view := link.admin.describe(topic)):
         raise BrokerTrouble("it does not exist")
     positions, ends = view.offsets(EARLIEST), view.offsets(LATEST)
-    lanes: dict[int, list[Sample]] = {p: [] for p in sorted(ends)}
+    samples: dict[int, list[Sample]] = {p: [] for p in sorted(ends)}
     unread, deadline = None, time.monotonic() + DELIVERY_SECONDS
     while time.monotonic() < deadline:
-        wanted = {p for p, lane in lanes.items() if positions[p] < ends[p] and len(lane) < count}
+        wanted = {p for p, taken in samples.items() if positions[p] < ends[p] and len(taken) < count}
         if not wanted:
             break
         if wanted != unread:
             link.client.assign(topic, {p: positions[p] for p in wanted})
             unread = wanted
         found = link.client.fetch(count, 0.25)
-        for row, (p, offset) in enumerate(zip(found.partitions, found.offsets, strict=True)):
+        for p, offset, _, key, value, timestamp, headers in zip(*found, strict=True):
             place = f"topic {topic} partition {p} offset {offset}"
-            lanes[p].append(
-                Sample(place, found.keys[row], found.values[row], found.headers[row], found.timestamps[row])
-            )
+            samples[p].append(Sample(place, key, value, headers, timestamp))
         positions |= link.client.positions()
-    if not any(lanes.values()) and (view.held or time.monotonic() >= deadline):
+    if not any(samples.values()) and (view.held or time.monotonic() >= deadline):
         silence = link.client.with_cause(f"no message arrived within {DELIVERY_SECONDS} s")
         raise BrokerTrouble(view.problem() or silence)
-    return list(lanes.values())
+    return list(samples.values())

@@ -41,11 +41,7 @@ class Worker:
                 raise BrokerTrouble("stopping")
             if self._process is None or self._process.poll() is not None:
                 self._spawn()
-        self._request(factory, arguments)
-
-    def call(self, method: str, *arguments: Any) -> Any:
-        """A method that may take long is a generator, and shows with each `yield` that it is not stuck."""
-        return self._request(method, arguments)
+        self.call(factory, *arguments)
 
     def close(self) -> None:
         """Kill the child, for good."""
@@ -75,7 +71,8 @@ class Worker:
             assert self._process.stdin is not None
             self._process.stdin.close()
 
-    def _request(self, target: str | Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    def call(self, target: str | Callable[..., Any], *arguments: Any) -> Any:
+        """Call a method by name. One that may take long is a generator, and shows by yielding that it is alive."""
         with suppress(EOFError, OSError):
             self._pipe.send((target, arguments))
             while self._pipe.poll(HUNG_SECONDS):

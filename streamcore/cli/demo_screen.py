@@ -25,6 +25,8 @@ _STARTING = "Starting. The first start compiles the kernels, which takes a minut
 
 
 class Frame(NamedTuple):
+    """The daemon's status at one moment, and its recent rates."""
+
     status: dict[str, Any]
     events_per_second: float
     changes_per_second: float
@@ -84,9 +86,8 @@ class Screen:
         if shutil.which("streamcore") == sys.argv[0]:
             program = "streamcore"
         url = self._daemon.url
-        return f"{program} query {self._story.query}" + (
-            "" if url == f"http://{DEFAULT_LISTEN}" else f" --url {url}"
-        )
+        address = "" if url == f"http://{DEFAULT_LISTEN}" else f" --url {url}"
+        return f"{program} query {self._story.query}{address}"
 
     def _summary(self, frame: Frame) -> RenderableType:
         figures = {

@@ -7,9 +7,9 @@ import time
 from collections import Counter, deque
 from collections.abc import Iterator
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from typing import Any, Protocol
+from typing import Any
 
-from rich.table import Table
+from rich.table import Column, Table
 from rich.text import Text
 
 from streamcore.answers.community import CommunityEvent
@@ -24,20 +24,6 @@ _NEWSWORTHY_K = 5
 _BAR_WIDTH = 12
 _COLOURS = {"born": "green", "split": "yellow", "merged": "blue", "ended": "red"}
 _ALERTS = {"found": ("found", "bold red"), "changed": ("grew", "yellow"), "ended": ("ended", "green")}
-
-
-class Story(Protocol):
-    """The part of the screen that belongs to one stream."""
-
-    subject: str
-    query: str
-    sinks: dict[str, Sink]
-
-    def lines(self) -> Iterator[str]:
-        """What has happened since the last call."""
-
-    def tables(self, daemon: Daemon) -> tuple[Table, Table]:
-        """What stands out now, and what happened last."""
 
 
 class PaymentStory:
@@ -83,21 +69,17 @@ class PaymentStory:
         level = daemon.status()["alerts"]["min_score"]
         for ring in daemon.graph.require_rings().now().ranking.select(_ROWS - 1):
             types = Counter(spell(member).partition(":")[0] for member in ring.members)
+            members = ", ".join(f"{count} {name}{'s' * (count > 1)}" for name, count in types.items())
             best.add_row(
                 f"ring {ring.id}",
                 f"{ring.score:>5.1f}",
                 _bar(ring.score / (2 * level)),
                 f"{ring.edge_count:>5}",
-                Text(
-                    printable(
-                        ", ".join(f"{count} {name}{'s' * (count > 1)}" for name, count in types.items())
-                    )
-                ),
+                Text(printable(members)),
                 style="bold yellow" if ring.score >= level else None,
             )
-        latest = _table(
-            "Alerts", "", "", "" if self._alerts else f"none yet: a ring needs a score of {level:g}"
-        )
+        remark = "" if self._alerts else f"none yet: a ring needs a score of {level:g}"
+        latest = _table("Alerts", "", "", remark)
         for alert in list(self._alerts)[:-_ROWS:-1]:
             latest.add_row(
                 Text(time.strftime("%H:%M:%S", time.localtime(alert["time"])), "dim"),
@@ -114,18 +96,37 @@ class SocialStory:
     subject, query = "a social graph in which dense rings form and dissolve", "anomalies"
 
     def __init__(self) -> None:
-        self._news = News()
-        self.sinks: dict[str, Sink] = {"terminal": self._news}
+        self._events: deque[tuple[int, CommunityEvent]] = deque(maxlen=100)
+        self.sinks: dict[str, Sink] = {"terminal": self}
+
+    def publish(self, changes: BatchChanges) -> None:
+        """Keep the latest events of dense core communities."""
+        dense = (event for event in changes.communities if event.kind == "core" and event.k >= _NEWSWORTHY_K)
+        self._events.extend((changes.version, event) for event in dense)
+
+    def status(self) -> dict[str, Any]:
+        """Never behind."""
+        return {"connected": True, "backlog": 0}
+
+    def open(self, snapshot: object) -> None:
+        """The past is no news."""
+
+    def close(self) -> None:
+        """Nothing is held."""
 
     def lines(self) -> Iterator[str]:
         """Each new event."""
-        while self._news.events:
-            _, event = self._news.events.popleft()
+        while self._events:
+            _, event = self._events.popleft()
             yield f"{event.event}: {_describe(event)}"
 
     def tables(self, daemon: Daemon) -> tuple[Table, Table]:
         """The innermost cores and the last events."""
-        return self._innermost(daemon), self._latest()
+        latest = _table("Latest", "", "")
+        for version, event in list(self._events)[:-_ROWS:-1]:
+            word = Text(event.event, _COLOURS[event.event])
+            latest.add_row(word, _describe(event), f"[dim]version {version}")
+        return self._innermost(daemon), latest
 
     def _innermost(self, daemon: Daemon) -> Table:
         table = _table("Innermost cores", "vertices", "density", "", "a member")
@@ -145,40 +146,14 @@ class SocialStory:
             )
         return table
 
-    def _latest(self) -> Table:
-        table = _table("Latest", "", "")
-        for version, event in list(self._news.events)[:-_ROWS:-1]:
-            table.add_row(
-                Text(event.event, _COLOURS[event.event]), _describe(event), f"[dim]version {version}"
-            )
-        return table
 
-
-class News:
-    """A sink that keeps the latest events of dense core communities."""
-
-    def __init__(self) -> None:
-        self.events: deque[tuple[int, CommunityEvent]] = deque(maxlen=100)
-
-    def open(self, snapshot: object) -> None:
-        pass
-
-    def publish(self, changes: BatchChanges) -> None:
-        dense = (event for event in changes.communities if event.kind == "core" and event.k >= _NEWSWORTHY_K)
-        self.events.extend((changes.version, event) for event in dense)
-
-    def status(self) -> dict[str, Any]:
-        return {"connected": True, "backlog": 0}
-
-    def close(self) -> None:
-        pass
+Story = PaymentStory | SocialStory
+"""The part of the screen that belongs to one stream."""
 
 
 def _table(*headers: str) -> Table:
-    table = Table(*headers, box=None, pad_edge=False, header_style="dim")
-    for column in table.columns:
-        column.no_wrap = True
-    return table
+    columns = (Column(header, no_wrap=True) for header in headers)
+    return Table(*columns, box=None, pad_edge=False, header_style="dim")
 
 
 def _bar(share: float) -> Text:

@@ -3,16 +3,15 @@
 import math
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import wraps
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
-from streamcore.cli.file_options import file_options
+from streamcore.cli.file_options import Command, all_of, file_options, format_option
 from streamcore.cli.progress import Progress
 from streamcore.config import Config, load_config
-from streamcore.config.files import FILE_FORMATS
 from streamcore.errors import InputError
 from streamcore.formats.networks import NETWORK_FORMATS
 
@@ -22,17 +21,6 @@ if TYPE_CHECKING:
     from streamcore.formats.files.detection import EdgeFile
     from streamcore.graph.event_graph import EventGraph
 
-Command = Callable[..., Any]
-
-
-def _all_of(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
-    def decorate(command: Command) -> Command:
-        for option in reversed(options):
-            command = option(command)
-        return command
-
-    return decorate
-
 
 def _a_number(context: click.Context, option: click.Parameter, value: float) -> float:
     if math.isnan(value):
@@ -40,7 +28,7 @@ def _a_number(context: click.Context, option: click.Parameter, value: float) -> 
     return value
 
 
-table_options = _all_of(
+table_options = all_of(
     click.option(
         "-o", "--output", metavar="OUT", help="Write to a .csv, .jsonl, .parquet, .graphml or .gexf file."
     ),
@@ -48,12 +36,10 @@ table_options = _all_of(
         "--to", type=click.Choice(["csv", "jsonl", "parquet", *NETWORK_FORMATS]), help="The output format."
     ),
     click.option("--no-escape", is_flag=True, help="In CSV, leave ids such as =1+1 without an apostrophe."),
-    click.option(
-        "--format", type=click.Choice(FILE_FORMATS), metavar="NAME", help=", ".join(FILE_FORMATS) + "."
-    ),
+    format_option,
     file_options,
 )
-ring_options = _all_of(
+ring_options = all_of(
     click.option(
         "--limit", type=click.IntRange(1), default=10, metavar="N", help="The best N rings; 10 by default."
     ),
@@ -75,13 +61,8 @@ def checked_format(file: str, output: str | None, to: str | None) -> str:
     return to
 
 
-def reported(edges: "EdgeFile", progress: Progress) -> Iterator["EventBatch"]:
-    """The file's batches. At their end, say what was read."""
-    return (chunk.events for chunk in reported_chunks(edges, progress))
-
-
 def reported_chunks(edges: "EdgeFile", progress: Progress) -> Iterator["Chunk"]:
-    """The same with their places and attributes."""
+    """The file's chunks. At their end, say what was read."""
     for chunk in edges.checked_chunks():
         progress("reading events", edges.report.events, 0)
         yield chunk
@@ -101,13 +82,10 @@ class FileJob(NamedTuple):
     def events(self, progress: Progress, times: bool) -> "EventBatch":
         """The whole file."""
         from streamcore.events import EventBatch
-        from streamcore.formats.files.detection import read_edges
+        from streamcore.formats.files.detection import read_configured
 
-        config = self.config
-        edges = read_edges(
-            self.file, config.file, messages=config.messages, limits=config.limits, times=times
-        )
-        return EventBatch.concat(list(reported(edges, progress)))
+        edges = read_configured(self.file, self.config, times=times)
+        return EventBatch.concat([chunk.events for chunk in reported_chunks(edges, progress)])
 
     def empty_graph(self) -> "EventGraph":
         """With the chosen window, and with only the cores kept live."""

@@ -1,10 +1,14 @@
 """The flags that override what is detected in an edge file, for every command that reads one."""
 
 from collections.abc import Callable
-from functools import wraps
+from functools import reduce, wraps
 from typing import Any
 
 import click
+
+from streamcore.config.files import FILE_FORMATS
+
+Command = Callable[..., Any]
 
 _OPTIONS = {
     "columns": click.option(
@@ -21,14 +25,23 @@ _OPTIONS = {
 }
 
 
-def file_options(command: Callable[..., Any]) -> Callable[..., Any]:
+def all_of(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    """One decorator for several, as if they stood above each other."""
+    return lambda command: reduce(lambda inner, option: option(inner), reversed(options), command)
+
+
+def file_options(command: Command) -> Command:
     """Add the flags. The command receives those given as `file_settings`, by `FileConfig` key."""
 
+    @all_of(*_OPTIONS.values())
     @wraps(command)
-    def with_settings(*arguments: Any, **flags: Any) -> Any:
+    def with_settings(**flags: Any) -> Any:
         given = {name: value for name in _OPTIONS if (value := flags.pop(name)) is not None}
-        return command(*arguments, file_settings=given, **flags)
+        return command(file_settings=given, **flags)
 
-    for option in reversed(_OPTIONS.values()):
-        with_settings = option(with_settings)
     return with_settings
+
+
+format_option = click.option(
+    "--format", type=click.Choice(FILE_FORMATS), metavar="NAME", help=", ".join(FILE_FORMATS) + "."
+)

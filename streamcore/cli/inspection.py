@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from itertools import islice
@@ -13,13 +13,17 @@ import click
 import msgspec
 import numpy as np
 
-from streamcore.config.messages import MessageConfig
+from streamcore.config import Config
+from streamcore.errors import InputError, StreamcoreError
 from streamcore.events import DELETE, TRUNCATE, id_list
 from streamcore.formats.messages import unmatched
 from streamcore.formats.messages.decoder import MessageDecoder
 from streamcore.formats.values import Decoded
+from streamcore.plugins import factories
 from streamcore.text.vertices import spell
 
+_EXAMINED = 1000
+"""Records that the totals are taken over."""
 _WIDTH = 240
 _EVENTS_SHOWN = 10
 _FIELDS_SHOWN = 40
@@ -37,15 +41,49 @@ class _Record:
 class Inspection:
     """Gathers the first records, and what became of each."""
 
-    def __init__(self, config: MessageConfig) -> None:
-        self.records: list[_Record] = []
-        self._config = config
+    def __init__(self, config: Config, limit: int) -> None:
+        self._records: list[_Record] = []
+        self._config, self._limit, self._count = config, limit, max(limit, _EXAMINED)
         # The readers would log what `lines` says at the end.
         unmatched.logger.addFilter(_mute)
         click.get_current_context().call_on_close(lambda: unmatched.logger.removeFilter(_mute))
 
-    def add(self, decoded: Decoded, sample: Mapping[int, tuple[str, str]], count: int) -> None:
-        """Take in the inputs whose place and text `sample` has, up to `count` in all."""
+    def read_file(self, path: str) -> Iterator[str]:
+        """Take in a file's first records, and yield what was detected."""
+        from streamcore.formats.files.detection import read_configured  # a topic needs no Arrow
+
+        edges = read_configured(path, self._config)
+        report = edges.report
+        report.sample_size = self._count + self._config.file.skip_rows + _EXAMINED  # with room for comments
+        try:
+            with closing(edges.chunks(edges.open())) as chunks:
+                for chunk in filter(None, chunks):
+                    rejects = [(row.position, row.reason) for row in chunk.bad]
+                    self._add(Decoded(chunk.events, chunk.positions, rejects, chunk.filtered), report.sample)
+                    if len(self._records) >= self._count or chunk.last_position >= report.sample_size:
+                        break
+        except InputError:
+            yield from (f"{place}: {text[:200]}" for place, text in list(report.sample.values())[:10])
+            raise
+        yield from report.lines()[:-1]
+
+    def read_topic(self) -> Iterator[str]:
+        """Take in the topic's oldest messages, and yield what was detected."""
+        config = self._config
+        messages = config.messages.changed(**config.file.fields())
+        decoder = MessageDecoder(messages, config.limits)
+        samples = factories("samplers")["kafka"](config, self._count)
+        yield f"topic {config.kafka.topic}: format {messages.format}, {messages.describe()}"
+        places, keys, values, headers, times = zip(*samples, strict=True) if samples else [()] * 5
+        try:
+            decoded = decoder.decode(values, keys, times, headers)
+            texts = decoder.texts(values, headers)
+        except ConnectionError as error:
+            raise StreamcoreError(str(error)) from None
+        self._add(decoded, dict(enumerate(zip(places, texts, strict=True))))
+
+    def _add(self, decoded: Decoded, sample: Mapping[int, tuple[str, str]]) -> None:
+        """Take in the inputs whose place and text `sample` has."""
         found: defaultdict[int, _Record] = defaultdict(lambda: _Record("", ""))
         taken = int(np.searchsorted(decoded.origins, max(sample, default=-1), side="right"))
         events = decoded.events.slice(0, taken)
@@ -58,24 +96,24 @@ class Inspection:
             found[origin].filtered += 1
         for origin, reason in decoded.rejects:
             found[origin].reason = reason
-        for origin in sorted(found.keys() & sample.keys())[: count - len(self.records)]:
+        for origin in sorted(found.keys() & sample.keys())[: self._count - len(self._records)]:
             found[origin].place, found[origin].text = sample[origin]
-            self.records.append(found[origin])
+            self._records.append(found[origin])
 
-    def lines(self, limit: int) -> Iterator[str]:
+    def lines(self) -> Iterator[str]:
         """The first `limit` records, the first rejected one if it is not among them, and the totals."""
-        shown, rejected = self.records[:limit], [record for record in self.records if record.reason]
+        shown, rejected = self._records[: self._limit], [record for record in self._records if record.reason]
         if rejected and not any(record.reason for record in shown):
             shown.append(rejected[0])
         for record in shown:
             yield ""
             yield f"{record.place}: {_cut(record.text)}"
             yield from (f"  {line}" for line in _outcome(record))
-        events = [event for record in self.records for event in record.events]
-        filtered = sum(record.filtered for record in self.records)
+        events = [event for record in self._records for event in record.events]
+        filtered = sum(record.filtered for record in self._records)
         yield ""
         yield (
-            f"In the first {len(self.records):,} records: {len(events):,} events, {filtered:,} filtered, "
+            f"In the first {len(self._records):,} records: {len(events):,} events, {filtered:,} filtered, "
             f"{len(rejected):,} rejected"
         )
         if times := [event[3] for event in events if not math.isnan(event[3])]:
@@ -83,28 +121,28 @@ class Inspection:
             yield f"Times: from {_moment(min(times))} to {_moment(max(times))}{undated}"
         elif events:
             yield "Times: none, and a window needs them; messages.ts or ts= in --columns names the field"
-        watched = unmatched.Unmatched(self._config)
-        if self._config.format == "json":
+        watched = unmatched.Unmatched(messages := self._config.messages)
+        if messages.format == "json":
             documents = self._documents()
             yield from _fields(documents)
             for document in documents:
                 watched.add(document)
         else:  # only their own reader finds the rows in change events
-            decoder = MessageDecoder(self._config)
-            decoder.decode([record.text.encode() for record in self.records])
+            decoder = MessageDecoder(messages)
+            decoder.decode([record.text.encode() for record in self._records])
             watched = decoder.unmatched
         yield from (f"Warning: {finding}" for finding in watched.findings("these records"))
 
     def _documents(self) -> list[Any]:
         documents = []
-        for record in self.records:
+        for record in self._records:
             with suppress(msgspec.DecodeError, RecursionError):
                 document = msgspec.json.decode(record.text)
                 documents += document if type(document) is list else [document]
         return [document for document in documents if type(document) is dict]
 
 
-def _mute(_: Any) -> bool:
+def _mute(_: object) -> bool:
     return False
 
 

@@ -11,7 +11,7 @@ _BAR_WIDTH = 20
 
 
 class Progress:
-    """A run that ends within two seconds shows nothing, unless it asks to be shown `at_once` on a terminal."""
+    """Shows how far a run is: after two seconds or, with `at_once` on a terminal, from its start."""
 
     def __init__(self, at_once: bool = False) -> None:
         self._terminal = sys.stderr.isatty()
@@ -38,12 +38,14 @@ class Progress:
             self.say(line)
 
     def say(self, line: str) -> None:
+        """Print a line that stays."""
         if self._on_screen:
             self._next = 0.0  # the next call brings the line back
         self._erase()
         print(line, file=sys.stderr, flush=True)
 
     def close(self) -> None:
+        """Erase the progress, and show no more."""
         self._erase()
         self._next = float("inf")
 

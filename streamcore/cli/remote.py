@@ -2,18 +2,18 @@
 
 import json
 import os
-from collections.abc import Callable
 from functools import wraps
-from typing import Any
+from typing import IO, Any
 
 import click
 
+from streamcore.cli.file_options import Command, all_of
 from streamcore.client import DEFAULT_URL
 from streamcore.client.connection import Connection, Refused
 from streamcore.errors import InputError, StreamcoreError
 from streamcore.text.encoding import decode_text
 
-_OPTIONS = (
+remote_options = all_of(
     click.option(
         "--url", envvar="STREAMCORE_URL", metavar="URL", help=f"The daemon; {DEFAULT_URL} by default."
     ),
@@ -25,13 +25,7 @@ _OPTIONS = (
 )
 
 
-def remote_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    for option in reversed(_OPTIONS):
-        command = option(command)
-    return command
-
-
-def connected(command: Callable[..., Any]) -> Callable[..., Any]:
+def connected(command: Command) -> Command:
     """Add the flags, which may also precede a subcommand, and call `command(connection, as_json, ...)`."""
 
     @remote_options
@@ -62,10 +56,11 @@ def connected(command: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def print_json(document: object) -> None:
+    """Print a document on one line."""
     click.echo(json.dumps(document))
 
 
-def _token(file: Any) -> str | None:
+def _token(file: IO[bytes] | None) -> str | None:
     if file is None:
         return os.environ.get("STREAMCORE_TOKEN") or os.environ.get("STREAMCORE_READ_TOKEN")
     if not (token := decode_text(file.read(), file.name).strip()):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self, TypeVar
 
 import msgspec
 
@@ -33,6 +33,7 @@ __all__ = [
 
 DEFAULT_URL = "http://127.0.0.1:8470"
 
+Record = TypeVar("Record", bound=NamedTuple)
 _OPS = {1: "insert", -1: "delete"}
 
 
@@ -182,8 +183,7 @@ class Client:
         k: int | Literal["max", "any"] = "max",
     ) -> list[Community]:
         """The communities that hold all of `vertices`: those at level `k`, the highest ("max"), or all ("any")."""
-        answer = self._connection.get("/v1/communities", vertex=_spelled(vertices), kind=kind, k=k)
-        return [_record(Community, row) for row in answer["communities"]]
+        return self._list(Community, "communities", vertex=_spelled(vertices), kind=kind, k=k)
 
     def members(self, community: Community | CommunityChange) -> list[Vertex]:
         """The vertices that the community with this id has now, sorted."""
@@ -198,17 +198,13 @@ class Client:
         """The vertices whose ranks by degree and by core number differ most."""
         from streamcore.analysis.rankings import Anomaly  # brings NumPy
 
-        return [
-            _record(Anomaly, row) for row in self._connection.get("/v1/anomalies", limit=limit)["anomalies"]
-        ]
+        return self._list(Anomaly, "anomalies", limit=limit)
 
     def spreaders(self, limit: int = 10) -> list["Spreader"]:
         """The vertices of the innermost core with the highest eigenvector centrality in it."""
         from streamcore.analysis.rankings import Spreader
 
-        return [
-            _record(Spreader, row) for row in self._connection.get("/v1/spreaders", limit=limit)["spreaders"]
-        ]
+        return self._list(Spreader, "spreaders", limit=limit)
 
     def densest(self) -> Community | None:
         """The core community with the most edges per vertex."""
@@ -225,11 +221,8 @@ class Client:
         at: Any = None,
     ) -> list[Ring]:
         """The rings of the last refresh, or of the last one up to the time `at`, best first."""
-        filters = {
-            "vertex": None if vertex is None else _text(vertex),
-            "new_since": _time(new_since),
-            "at": _time(at),
-        }
+        holding = None if vertex is None else _text(vertex)
+        filters = {"vertex": holding, "new_since": _time(new_since), "at": _time(at)}
         rows = self._connection.get("/v1/rings", limit=limit or 1, min_score=min_score, **filters)["rings"]
         return list(map(Ring.from_json, rows[:limit]))
 
@@ -241,15 +234,11 @@ class Client:
 
     def neighbors(self, vertex: Vertex, min_k: int = 0) -> list[Neighbor]:
         """The vertex's neighbours whose core number is at least `min_k`, each with its number, highest first."""
-        pages = self._connection.pages("/v1/neighbors", vertex=_text(vertex), min_k=min_k)
-        return [_record(Neighbor, row) for page in pages for row in page["neighbors"]]
+        return self._list(Neighbor, "neighbors", vertex=_text(vertex), min_k=min_k)
 
     def history(self, vertex: Vertex, *, since: Any = None, until: Any = None) -> list[CoreStep]:
         """The kept changes of the vertex's core number, oldest first. Both times are included."""
-        pages = self._connection.pages(
-            "/v1/history", vertex=_text(vertex), since=_time(since), until=_time(until)
-        )
-        return [_record(CoreStep, row) for page in pages for row in page["history"]]
+        return self._list(CoreStep, "history", vertex=_text(vertex), since=_time(since), until=_time(until))
 
     def features(self) -> "pa.Table":
         """A row for each vertex: its degree, core number, community, anomaly score and ring."""
@@ -274,6 +263,11 @@ class Client:
         """
         filters = {"min_k": min_k, "vertex": _spelled(vertices), "type": _spelled(types), "since": since}
         return Watch(self._connection, filters, after, retry)
+
+    def _list(self, kind: type[Record], name: str, /, **parameters: Any) -> list[Record]:
+        """The rows of a route whose answer holds them under the route's own name, from all its pages."""
+        pages = self._connection.pages(f"/v1/{name}", **parameters)
+        return [_record(kind, row) for page in pages for row in page[name]]
 
     def _members(self, community: Community | CommunityChange, what: str) -> Iterator[Any]:
         if not hasattr(community, "kind"):
@@ -324,5 +318,5 @@ def _edge(u: str, v: str) -> tuple[Vertex, Vertex]:
     return first, second
 
 
-def _record(kind: Any, row: dict[str, Any]) -> Any:
-    return kind(*(canonical(row[name]) if name == "vertex" else row[name] for name in kind._fields))
+def _record(kind: type[Record], row: dict[str, Any]) -> Record:
+    return kind._make(canonical(row[name]) if name == "vertex" else row[name] for name in kind._fields)

@@ -30,6 +30,8 @@ class _BadInput(Refused, InputError):
 
 
 class Connection:
+    """The HTTP connections to one daemon."""
+
     def __init__(self, url: str, token: str | None, ca_file: str | None, timeout: float | None) -> None:
         try:
             address = httpx.URL(url if "://" in url else f"http://{url}")
@@ -51,10 +53,12 @@ class Connection:
         )
 
     def get(self, path: str, **parameters: Any) -> dict[str, Any]:
+        """The JSON answer to a query. A parameter that is None is left out."""
         with self.stream(path, parameters) as response:
             return self._document(response)
 
     def post(self, path: str, body: object) -> dict[str, Any]:
+        """The JSON answer to a JSON body."""
         try:
             content = msgspec.json.encode(body, enc_hook=plain_value)
         except UnicodeEncodeError:
@@ -66,52 +70,50 @@ class Connection:
     def pages(self, path: str, **parameters: Any) -> Iterator[dict[str, Any]]:
         """Each page of one answer. All have one version."""
         yield (page := self.get(path, **parameters))
-        while page["next"]:
+        while page.get("next"):
             yield (page := self.get(path, **parameters, cursor=page["next"]))
 
     @contextmanager
     def stream(
         self, path: str, parameters: Mapping[str, Any], method: str = "GET", **options: Any
     ) -> Iterator[httpx.Response]:
+        """A successful response, not yet read. Raises `Refused` or `Unreachable`."""
         given = {name: value for name, value in parameters.items() if value is not None}
         try:
             with self._http.stream(method, path, params=given, **options) as response:
                 if not response.is_success:
                     kind = _BadInput if response.status_code in (400, 404, 413) else Refused
-                    raise kind(response.status_code, self._reason(response))
+                    reason = self._document(response).get(
+                        "error", f"{self.url} answered {response.status_code}"
+                    )
+                    raise kind(response.status_code, str(reason))
                 yield response
         except httpx.TransportError as error:
+            connected = not isinstance(error, httpx.ConnectError | httpx.TimeoutException)
             advice = "Is `streamcore serve` running there?"
             if "CERTIFICATE_VERIFY_FAILED" in str(error):
                 advice = "Name its certificate's authority with --ca-file (ca_file)."
             elif "WRONG_VERSION_NUMBER" in str(error):
                 advice = "It does not speak TLS: use http://"
-            elif self.url.startswith("http:") and not isinstance(
-                error, httpx.ConnectError | httpx.TimeoutException
-            ):
+            elif self.url.startswith("http:") and connected:
                 advice = "It has stopped, or it speaks TLS and needs https://"
-            raise Unreachable(
-                f"no answer from {self.url}: {str(error).rstrip('.') or 'it timed out'}. {advice}"
-            ) from error
+            cause = str(error).rstrip(".") or "it timed out"
+            raise Unreachable(f"no answer from {self.url}: {cause}. {advice}") from error
         except httpx.InvalidURL:
             raise InputError("the query is too long for an address: name fewer vertices") from None
         except UnicodeEncodeError:
             raise InputError("a vertex id is not valid Unicode") from None
 
     def close(self) -> None:
+        """Close the connections."""
         self._http.close()
 
     def _document(self, response: httpx.Response) -> dict[str, Any]:
         try:
             return msgspec.json.decode(response.read(), type=dict)
         except msgspec.DecodeError:
-            reason = (
-                f"{self.url} answered {response.status_code}, and not as streamcore does: check the address"
-            )
-            raise Refused(response.status_code, reason) from None
-
-    def _reason(self, response: httpx.Response) -> str:
-        return str(self._document(response).get("error", f"{self.url} answered {response.status_code}"))
+            reason = f"answered {response.status_code}, and not as streamcore does: check the address"
+            raise Refused(response.status_code, f"{self.url} {reason}") from None
 
 
 def plain_value(value: Any) -> Any:

@@ -9,13 +9,11 @@ from msgspec import Struct, field
 
 from streamcore.config.alerts import AlertsConfig
 from streamcore.config.files import FileConfig
-from streamcore.config.history import HistoryConfig
 from streamcore.config.kafka import KafkaConfig
 from streamcore.config.loader import load
 from streamcore.config.messages import MessageConfig
-from streamcore.config.rings import RingsConfig
-from streamcore.config.service import BatchConfig, GraphConfig, HttpConfig, Limits, LogConfig
-from streamcore.config.storage import StorageConfig
+from streamcore.config.service import BatchConfig, GraphConfig, HttpConfig, Limits, LogConfig, RingsConfig
+from streamcore.config.storage import HistoryConfig, StorageConfig
 from streamcore.config.window import WindowConfig
 from streamcore.errors import InputError
 
@@ -23,6 +21,8 @@ __all__ = ["Config", "Limits", "load_config"]
 
 
 class Config(Struct, kw_only=True, forbid_unknown_fields=True):
+    """All settings, by section."""
+
     http: HttpConfig = field(default_factory=HttpConfig)
     graph: GraphConfig = field(default_factory=GraphConfig)
     batch: BatchConfig = field(default_factory=BatchConfig)

@@ -2,7 +2,7 @@
 
 import codecs
 import io
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 import msgspec
 
@@ -37,6 +37,8 @@ def parse_columns(text: str | None) -> dict[str, str]:
 
 
 class FileConfig(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
+    """The file to read, and the options that override what is detected in it."""
+
     path: str | None = None
     """`-` is standard input."""
     format: FileFormat = "auto"
@@ -60,9 +62,8 @@ class FileConfig(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
             raise InputError(f"file.format (--format) is {self.format!r}: use {', '.join(FILE_FORMATS)}")
         if self.skip_rows < 0:
             raise InputError(f"file.skip_rows (--skip-rows) is {self.skip_rows}: it cannot be negative")
-        if (separator := self.separator) is not None and (
-            len(separator) != 1 or not separator.isascii() or separator in '"\r\n\0'
-        ):
+        mark = self.separator
+        if mark is not None and (len(mark) != 1 or not mark.isascii() or mark in '"\r\n\0'):
             raise InputError(
                 f"file.delimiter (--delimiter) is {self.delimiter!r}: give one character, tab or space"
             )
@@ -74,6 +75,15 @@ class FileConfig(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
                     f"file.encoding (--encoding) is {self.encoding!r}: use a name such as utf-8 or cp1252"
                 ) from None
 
+    def comment_marks(self, default: str = "#%") -> str:
+        """`comments` if it is set, and else the format's own."""
+        return default if self.comments is None else self.comments
+
+    def fields(self) -> dict[str, Any]:
+        """`columns` as settings of the `messages` section, where None turns a role off."""
+        return {role: column or None for role, column in parse_columns(self.columns).items()}
+
     @property
     def separator(self) -> str | None:
+        """`delimiter` as its character."""
         return {"tab": "\t", "\\t": "\t", "space": " "}.get(self.delimiter or "", self.delimiter)

@@ -51,9 +51,8 @@ SHORT_NAMES = {
 """The setting behind each flag and each short variable: `data_dir` is --data-dir and STREAMCORE_DATA_DIR."""
 
 _READ_ELSEWHERE = {"CONFIG", "URL", "DATA", "CA_FILE", "CACHE_DIR", "KAFKA_PASSWORD", "KAFKA_KEY_PASSWORD"}
-_BOOLEANS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(
-    ("false", "no", "off", "0"), False
-)
+_BOOLEANS = dict.fromkeys(("true", "yes", "on", "1"), True)
+_BOOLEANS |= dict.fromkeys(("false", "no", "off", "0"), False)
 _TYPE_WORDS = {"int": "a whole number", "float": "a number", "bool": "true or false", "str": "text"}
 _TYPE_WORDS |= {"array": "a list", "object": "a mapping", "null": "nothing"}
 
@@ -133,11 +132,8 @@ def _from_environment(environ: Mapping[str, str], keys: list[str]) -> dict[str, 
         known = name in variables or name in _READ_ELSEWHERE
         if not known and (matches := get_close_matches(name, variables, 1, cutoff=0.85)):
             log.warning("%s is not a setting; did you mean %s?", PREFIX + name, PREFIX + matches[0])
-    return {
-        key: Entry(environ[PREFIX + name], PREFIX + name)
-        for name, key in variables.items()
-        if environ.get(PREFIX + name)
-    }
+    prefixed = ((PREFIX + name, key) for name, key in variables.items())
+    return {key: Entry(environ[name], name) for name, key in prefixed if environ.get(name)}
 
 
 def _build(section: type[Settings], prefix: str, given: dict[str, Entry]) -> Settings:

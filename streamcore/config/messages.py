@@ -1,10 +1,10 @@
 """The `messages` section: how a record of a topic, a file or a request becomes events."""
 
-from typing import Any, Literal, get_args
+from typing import Any, Literal
 
 import msgspec
 
-from streamcore.config.mapping import Conditions, EdgeRule, EdgeRules, Types, path_problem
+from streamcore.config.mapping import Condition, Conditions, EdgeRule, EdgeRules, Types, path_problem
 from streamcore.config.values import BadSetting, Secret
 from streamcore.errors import InputError
 
@@ -12,7 +12,7 @@ MessageFormat = Literal["json", "debezium", "neo4j"]
 TimeUnit = Literal["auto", "s", "ms", "us", "ns"]
 Word = str | int | bool | None
 
-MESSAGE_FORMATS: tuple[str, ...] = get_args(MessageFormat)
+
 INSERT_WORDS = ("insert", "add", "+", "+1", "1")
 DELETE_WORDS = ("delete", "remove", "-", "-1")
 
@@ -46,9 +46,8 @@ class RegistryConfig(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
             )
         logins = [key for key in ("username", "token", "token_file") if getattr(self, key)]
         if len(logins) > 1:
-            raise BadSetting(
-                logins[1], f"messages.registry.{logins[0]} and {logins[1]} are both set: keep one"
-            )
+            first, second, *_ = logins
+            raise BadSetting(second, f"messages.registry.{first} and {second} are both set: keep one")
 
 
 class _Unnamed(str):
@@ -110,6 +109,16 @@ class MessageConfig(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
     def rules(self) -> tuple[EdgeRule, ...]:
         """The edges to make of a record, however they were written."""
         return self.edges or (EdgeRule(self.u, self.v, self.types),)
+
+    @property
+    def conditions(self) -> list[Condition]:
+        """Those of the record, and then those of each edge."""
+        return [*self.where, *(condition for rule in self.rules for condition in rule.where)]
+
+    @property
+    def end_paths(self) -> list[str]:
+        """The paths of the edges' ends, each once."""
+        return list(dict.fromkeys(path for rule in self.rules for path in (rule.u, rule.v)))
 
     @property
     def mapped(self) -> bool:

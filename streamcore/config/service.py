@@ -1,4 +1,4 @@
-"""The settings of the daemon itself: its port, its graph, its batches, its log and its limits."""
+"""The settings of the daemon itself: its port, graph, rings, batches, log and limits."""
 
 from typing import Annotated, Literal
 
@@ -15,6 +15,8 @@ DEFAULT_LISTEN = "127.0.0.1:8470"
 
 
 class HttpConfig(Struct, kw_only=True, forbid_unknown_fields=True):
+    """Where the daemon listens, and whom it lets in."""
+
     listen: str = DEFAULT_LISTEN
     token: Secret | None = None
     token_file: str | None = None
@@ -31,6 +33,7 @@ class HttpConfig(Struct, kw_only=True, forbid_unknown_fields=True):
             raise InputError("http.tls_key needs http.tls_cert")
 
     def address(self) -> tuple[str, int]:
+        """`listen` as a host and a port."""
         host, _, port = self.listen.rpartition(":")
         bracketed = host.startswith("[") and host.endswith("]")
         if not (host and port.isdecimal() and int(port) < 65536) or (":" in host and not bracketed):
@@ -41,6 +44,8 @@ class HttpConfig(Struct, kw_only=True, forbid_unknown_fields=True):
 
 
 class GraphConfig(Struct, kw_only=True, forbid_unknown_fields=True):
+    """Which kinds are kept, and by which algorithm."""
+
     algorithm: Algorithm = "order"
     truss: bool = False
     nucleus: bool = False
@@ -64,17 +69,36 @@ class GraphConfig(Struct, kw_only=True, forbid_unknown_fields=True):
         return ("nucleus",) if self.nucleus else ()
 
 
+class RingsConfig(Struct, kw_only=True, forbid_unknown_fields=True):
+    """Whether the daemon looks for rings, and how often. See docs/guides/alerts.md."""
+
+    enabled: bool | None = None
+    """None turns rings on if alerts have a receiver."""
+    interval: Duration = Duration(10)
+    """The least time between the starts of two refreshes."""
+
+    def __post_init__(self) -> None:
+        if self.interval <= 0:
+            raise InputError("rings.interval must be above 0")
+
+
 class BatchConfig(Struct, kw_only=True, forbid_unknown_fields=True):
+    """When the waiting events become a batch."""
+
     max_events: Count = 50_000
     max_delay: Duration = Duration(0.005)
 
 
 class LogConfig(Struct, kw_only=True, forbid_unknown_fields=True):
+    """What is logged, and in which form."""
+
     level: Literal["debug", "info", "warning", "error"] = "info"
     format: Literal["text", "json"] = "text"
 
 
 class Limits(Struct, kw_only=True, forbid_unknown_fields=True):
+    """Bounds on what a request, a message or the graph may take."""
+
     body_size: Size = Size(32 * 2**20)
     json_depth: Annotated[int, Meta(ge=2, le=500)] = 64
     id_length: Count = 4096

@@ -1,12 +1,15 @@
-"""The `storage` section: where the state is kept and how often it is snapshotted."""
+"""The `storage` and `history` sections: what is kept on disk, and for how long."""
 
 import msgspec
 
+from streamcore.config.values import Duration
 from streamcore.errors import InputError
 from streamcore.text.durations import parse_duration
 
 
 class StorageConfig(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
+    """Where the state is kept, and how often it is snapshotted."""
+
     data_dir: str | None = None
     """None keeps the state in memory only."""
     snapshot_interval: str | float = "5m"
@@ -20,3 +23,16 @@ class StorageConfig(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
             raise InputError("storage.data_dir (--data-dir) is empty: name a directory, or leave it out")
         if self.snapshot_events is not None and self.snapshot_events < 1:
             raise InputError(f"storage.snapshot_events is {self.snapshot_events}: it must be at least 1")
+
+
+class HistoryConfig(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
+    """How long the past is kept. See docs/guides/history.md."""
+
+    keep: Duration | None = None
+    """By the graph's time. None keeps no history."""
+
+    def __post_init__(self) -> None:
+        if self.keep is not None and self.keep <= 0:
+            raise InputError(
+                "history.keep (--history) must be above 0, such as 30d: leave it out for no history"
+            )

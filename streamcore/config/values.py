@@ -18,6 +18,7 @@ class Duration(float):
 
     @classmethod
     def parse(cls, value: str | float) -> "Duration":
+        """Read a setting, or raise an InputError."""
         return cls(0 if value in (0, "0", "0s", "0ms") else parse_duration(value, "the value"))
 
 
@@ -26,6 +27,7 @@ class Size(int):
 
     @classmethod
     def parse(cls, value: object) -> "Size":
+        """Read a setting, or raise an InputError."""
         return cls(parse_size(str(value)))
 
 
@@ -37,11 +39,13 @@ class Secret:
 
     @classmethod
     def parse(cls, value: object) -> "Secret":
+        """Read a setting, or raise an InputError."""
         if not isinstance(value, str):
             raise InputError("a secret must be text")
         return cls(value)
 
     def reveal(self) -> str:
+        """The text itself."""
         return self._text
 
     def __repr__(self) -> str:

@@ -7,6 +7,8 @@ from streamcore.text.durations import parse_duration
 
 
 class WindowConfig(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
+    """The sliding window over event times."""
+
     length: str | float | None = None
     """How long a sighting counts. None keeps edges until they are deleted."""
     min_count: int = 1

@@ -22,7 +22,7 @@ Values = Mapping[str, Any]
 
 
 class Network(NamedTuple):
-    """It holds copies, so it may be written while its graph changes."""
+    """A graph with values on its vertices and edges. It holds copies, so it may be written while its graph changes."""
 
     ids: Any
     ends: Any
@@ -56,17 +56,13 @@ class Network(NamedTuple):
 
     def _graphml(self) -> Iterator[str]:
         def data(owner: str, values: dict[str, Any]) -> str:
-            return "".join(
-                f'<data key="{owner}_{name}">{_text(value)}</data>' for name, value in values.items()
-            )
+            return "".join(f'<data key="{owner}_{name}">{_text(v)}</data>' for name, v in values.items())
 
         ids = _xml_ids(self.ids)
         yield '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">'
         # Cytoscape shows `name`, and Gephi the id.
-        for owner, types in (
-            ("node", {"name": "string"} | _types(self.vertex_values)),
-            ("edge", _types(self.edge_values)),
-        ):
+        node_types = {"name": "string"} | _types(self.vertex_values)
+        for owner, types in ("node", node_types), ("edge", _types(self.edge_values)):
             for name, kind in types.items():
                 yield f'<key id="{owner}_{name}" for="{owner}" attr.name="{name}" attr.type="{kind}"/>'
         yield f'<graph edgedefault="{"directed" if self.directed else "undirected"}">'
@@ -78,9 +74,7 @@ class Network(NamedTuple):
 
     def _gexf(self) -> Iterator[str]:
         def data(values: dict[str, Any]) -> str:
-            items = "".join(
-                f'<attvalue for="{name}" value="{_text(value)}"/>' for name, value in values.items()
-            )
+            items = "".join(f'<attvalue for="{name}" value="{_text(v)}"/>' for name, v in values.items())
             return items and f"<attvalues>{items}</attvalues>"
 
         ids = _xml_ids(self.ids)

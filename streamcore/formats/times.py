@@ -51,9 +51,8 @@ def iso_seconds(texts: list[Any]) -> NDArray[np.float64] | None:
             return None
         moments = list(map(datetime.fromisoformat, texts))
         epoch = datetime(1970, 1, 1, tzinfo=UTC if moments[0].tzinfo else None)
-        return np.fromiter(
-            map(timedelta.total_seconds, map(sub, moments, repeat(epoch))), np.float64, len(texts)
-        )
+        since_epoch = map(sub, moments, repeat(epoch))
+        return np.fromiter(map(timedelta.total_seconds, since_epoch), np.float64, len(texts))
     except (ValueError, TypeError, IndexError):
         return None
 

@@ -3,6 +3,7 @@
 import math
 import struct
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
@@ -43,8 +44,8 @@ class Made(NamedTuple):
 class Decoded:
     """What many inputs give, be they messages, records or rows. Each is named by its index."""
 
-    events: EventBatch
-    origins: NDArray[np.intp]
+    events: EventBatch = field(default_factory=EventBatch.empty)
+    origins: NDArray[np.intp] = field(default_factory=lambda: np.empty(0, np.intp))
     """For each event, the index of its input."""
     rejects: list[tuple[int, str]] = field(default_factory=list)
     """The index of each unreadable input, and the reason."""
@@ -108,6 +109,11 @@ def shown(value: Any) -> str:
         return repr(value if len(value) <= 60 else value[:57] + "...")
     text = spell(value) if type(value) is int else msgspec.json.encode(value).decode()
     return text if len(text) <= 60 else text[:57] + "..."
+
+
+def shown_names(names: Sequence[str]) -> str:
+    """The first names of columns or sheets, for an error message."""
+    return ", ".join(map(shown, names[:20]))
 
 
 def checked_id(value: Any, name: str, max_length: int) -> Vertex:
@@ -196,12 +202,10 @@ def id_column(ids: Sequence[Any]) -> IdColumn:
     if type(ids[0]) is int or (type(ids[0]) is str and ids[0].lstrip("-").isdigit()):
         # JSON's integers are the canonical ones, so ids that survive a round trip unchanged qualify.
         text = msgspec.json.encode(ids).replace(b'"', b"")
-        try:
+        with suppress(msgspec.DecodeError, struct.error):
             numbers = _decode_integers(text)
             if len(numbers) == len(ids) and msgspec.json.encode(numbers) == text:
                 return _packed(numbers)
-        except (msgspec.DecodeError, struct.error):
-            pass
     return list(ids)
 
 

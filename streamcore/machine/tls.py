@@ -22,9 +22,8 @@ def system_authorities() -> str:
     """What `client_context(None)` trusts, as PEM, for a library that has an OpenSSL of its own."""
     default = ssl.get_default_verify_paths()
     files = [Path(os.environ.get(default.openssl_cafile_env, default.openssl_cafile))]
-    for folder in filter(
-        None, os.environ.get(default.openssl_capath_env, default.openssl_capath).split(os.pathsep)
-    ):
+    folders = os.environ.get(default.openssl_capath_env, default.openssl_capath)
+    for folder in filter(None, folders.split(os.pathsep)):
         files += sorted(Path(folder).glob(_HASHED_NAME))
     certificates = []
     for file in files:

@@ -10,9 +10,8 @@ from streamcore.text.vertices import Vertex, spell
 
 _MOST_ROWS = 30
 _MOST_CHARACTERS = 40  # of an id
-_NO_FORMULAS = (
-    "tex2jax_ignore mathjax_ignore"  # or a notebook would typeset what lies between two dollar signs
-)
+# Or a notebook would typeset what lies between two dollar signs.
+_NO_FORMULAS = "tex2jax_ignore mathjax_ignore"
 
 
 class Shown(Protocol):

@@ -13,13 +13,7 @@ from kafka.protocol.metadata import MetadataRequest
 from streamcore.config.kafka import KafkaConfig
 
 from .connections import Connections
-from .contract import (
-    MAX_MESSAGE_BYTES,
-    NO_EPOCH,
-    REQUEST_SECONDS,
-    BrokerTrouble,
-    TopicMissing,
-)
+from .contract import MAX_MESSAGE_BYTES, NO_EPOCH, REQUEST_SECONDS, BrokerTrouble, TopicMissing
 from .oauth import Tokens
 from .topic_view import Leader, Topic, TopicView
 
@@ -37,7 +31,7 @@ _brokers_seen: dict[str | None, set[str]] = {}
 
 
 class Admin:
-    """Connects when first used. Every method ends in bounded time and fails with `BrokerTrouble`."""
+    """Asks the brokers about topics. Every method ends in bounded time and fails with `BrokerTrouble`."""
 
     def __init__(self, config: KafkaConfig) -> None:
         self.config = config
@@ -96,10 +90,9 @@ class Admin:
         resource = DescribeConfigsRequest.DescribeConfigsResource(
             resource_type=_TOPIC_RESOURCE, resource_name=topic, configuration_keys=[name]
         )
+        request = DescribeConfigsRequest(resources=[resource])
         with suppress(BrokerTrouble):
-            response = self.connections.ask_one(
-                self.servers()[0], DescribeConfigsRequest(resources=[resource])
-            )
+            response = self.connections.ask_one(self.servers()[0], request)
             return next((found.value for found in response.results[0].configs if found.name == name), None)
         return None
 
@@ -122,10 +115,8 @@ class Admin:
         working = _some(self._brokers - silent) or self.config.server_list()
         failures: dict[str, BrokerTrouble] = {}
         # Silent brokers are asked along the way, or they would never count as working again.
-        for addresses, probed in (
-            (working, _some(self._brokers & silent)),
-            (set(known).difference(working), []),
-        ):
+        others = list(set(known).difference(working))
+        for addresses, probed in (working, _some(self._brokers & silent)), (others, []):
             requests = _metadata_requests([*addresses, *probed], topics)
             responses, failed = self.connections.ask(requests, grace, insist=addresses)
             # A broker that is starting lists none.
@@ -134,9 +125,8 @@ class Admin:
                 _brokers_seen.setdefault(self.config.servers, set()).update(self._brokers)
                 return responses
             failures |= failed
-        raise BrokerTrouble(
-            "; ".join(map(str, list(failures.values())[:BROKERS_ASKED])) or "no broker is ready"
-        )
+        causes = "; ".join(map(str, list(failures.values())[:BROKERS_ASKED]))
+        raise BrokerTrouble(causes or "no broker is ready")
 
     def _merge(self, name: str, responses: dict[str, Any]) -> TopicView | None:
         """For each partition, the leader of the latest election that any broker has heard of."""
@@ -157,11 +147,8 @@ class Admin:
             for partition in found.partitions:
                 epoch = NO_EPOCH if partition.leader_epoch is None else partition.leader_epoch
                 elections[address] += epoch + 2
-                if (
-                    partition.partition_index not in leaders
-                    or epoch > leaders[partition.partition_index].epoch
-                ):
-                    leaders[partition.partition_index] = Leader(epoch, brokers.get(partition.leader_id))
+                if (p := partition.partition_index) not in leaders or epoch > leaders[p].epoch:
+                    leaders[p] = Leader(epoch, brokers.get(partition.leader_id))
         self._servers = [address for address, count in elections.items() if count == max(elections.values())]
         if len(identities) > 1:
             raise BrokerTrouble(f"the brokers disagree on the id of topic {name!r}")
@@ -187,9 +174,8 @@ class Admin:
             [found] = response.topics
             error = errors.for_code(found.error_code)
             if not issubclass(error, errors.NoError | errors.TopicAlreadyExistsError | errors.RetriableError):
-                raise BrokerTrouble(
-                    f"topic {name!r} cannot be created: {error.__name__}: {found.error_message}"
-                )
+                cause = f"{error.__name__}: {found.error_message}"
+                raise BrokerTrouble(f"topic {name!r} cannot be created: {cause}")
 
 
 def address_of(host: str, port: int) -> str:

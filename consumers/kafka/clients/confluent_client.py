@@ -188,9 +188,7 @@ class ConfluentClient:
             "batch.size": writing.batch_bytes,
             "message.max.bytes": MAX_MESSAGE_BYTES,
             "message.timeout.ms": min(round(writing.delivery_seconds * 1000), longest_ms),
-            "socket.timeout.ms": min(
-                2 * REQUEST_SECONDS * 1000, longest_ms
-            ),  # leaves time for the next leader
+            "socket.timeout.ms": min(2 * REQUEST_SECONDS * 1000, longest_ms),  # leaves time for a new leader
             "queue.buffering.max.messages": 0,  # no limit: callers send bounded lists
             "delivery.report.only.error": True,
         }
@@ -223,7 +221,8 @@ class ConfluentClient:
             for key, value, partition, headers in messages:
                 partition = -1 if partition is None else partition
                 self._producer.produce(topic, value, key, partition, on_delivery=report, headers=headers)
-            if not self._admin.await_write(topic, self._flushed, self._writing.delivery_seconds) or failures:
+            flush, patience = self._producer.flush, self._writing.delivery_seconds
+            if not self._admin.await_write(topic, lambda timeout: not flush(timeout), patience) or failures:
                 raise KafkaException(KafkaError(KafkaError._MSG_TIMED_OUT))
             if self._writing.transactional_id:
                 self._producer.commit_transaction(DELIVERY_SECONDS)
@@ -235,9 +234,6 @@ class ConfluentClient:
         except BrokerTrouble:
             self._close_producer()
             raise
-
-    def _flushed(self, timeout: float) -> bool:
-        return not self._producer.flush(timeout)
 
     @_translated()
     def commit(self, group: str, topic: str, positions: Offsets) -> None:

@@ -96,9 +96,8 @@ class Connections:
         for address in requests:
             future = futures.get(address)
             if future is None or not future.done():
-                failures[address] = silent.get(address) or BrokerTrouble(
-                    f"broker {address} is slow to answer"
-                )
+                slow = BrokerTrouble(f"broker {address} is slow to answer")
+                failures[address] = silent.get(address) or slow
                 continue
             try:
                 responses[address] = future.result()

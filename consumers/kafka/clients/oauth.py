@@ -89,13 +89,11 @@ class Tokens:
 
         config = self._config
         assert config.oauth_token_url and config.username
-        form = {"grant_type": "client_credentials"} | (
-            {"scope": config.oauth_scope} if config.oauth_scope else {}
-        )
+        scope = {"scope": config.oauth_scope} if config.oauth_scope else {}
         try:
             response = httpx.post(
                 config.oauth_token_url,
-                data=form,
+                data={"grant_type": "client_credentials"} | scope,
                 auth=(quote_plus(config.username), quote_plus(credentials.password(config) or "")),
                 verify=credentials.token_endpoint_context(config),
                 timeout=REQUEST_SECONDS,

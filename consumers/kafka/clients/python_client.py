@@ -134,17 +134,15 @@ class PythonClient:
         networks = []
 
         def network(**options: Any) -> KafkaNetClient:
-            networks.append(
-                KafkaNetClient(**options | {"socket_connection_setup_timeout_ms": REQUEST_SECONDS * 1000})
-            )
+            options["socket_connection_setup_timeout_ms"] = REQUEST_SECONDS * 1000
+            networks.append(KafkaNetClient(**options))
             # kafka-python 3.0.13 takes this option, but does not pass it on to its metadata requests.
             networks[-1].cluster.config["allow_auto_create_topics"] = False
             return networks[-1]
 
         try:
-            return role(
-                **self._settings | settings, bootstrap_servers=self._admin.servers(), kafka_client=network
-            )
+            settings |= {"bootstrap_servers": self._admin.servers(), "kafka_client": network}
+            return role(**self._settings | settings)
         except Exception:
             for opened in networks:
                 opened.close()

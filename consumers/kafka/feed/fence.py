@@ -50,7 +50,7 @@ def new_mark() -> int:
 
 
 class Fence:
-    """`held` says that this daemon has had the id, and so may have lost it."""
+    """Takes and watches the transactional id. `held` says that this daemon has had it, and so may have lost it."""
 
     def __init__(self, admin: Admin, topic: str, mark: int, held: bool) -> None:
         self._admin = admin
@@ -91,9 +91,8 @@ class Fence:
     def check(self) -> None:
         """Raises `Superseded` if the id has passed from this daemon to another."""
         ask = self._admin.connections.ask_one
-        request = FindCoordinatorRequest(
-            key=self.id, key_type=CoordinatorType.TRANSACTION.value, max_version=3
-        )
+        key_type = CoordinatorType.TRANSACTION.value
+        request = FindCoordinatorRequest(key=self.id, key_type=key_type, max_version=3)
         found = ask(self._admin.servers()[0], request)
         self._raise_for(found.error_code)
         request = DescribeTransactionsRequest(transactional_ids=[self.id])

@@ -1,11 +1,12 @@
 """The records of the change topics, and those that bring a topic's contents back to the daemon's state."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import msgspec
 
 from streamcore.answers.community import Community, CommunityEvent
+from streamcore.plugins import Snapshot
 from streamcore.text.vertices import Vertex, canonical, sort_key, spell
 
 from ..clients.contract import Message
@@ -49,6 +50,7 @@ class CommunityRecord(msgspec.Struct, omit_defaults=True, gc=False):
 
 RECORD_TYPES = {"cores": CoreRecord, "trusses": TrussRecord, "communities": CommunityRecord}
 
+Edge = tuple[Vertex, Vertex]
 Contents = dict[bytes, Any]
 """What a topic says is alive: the last record by key, less tombstones and communities that ceased."""
 
@@ -59,9 +61,7 @@ def core_message(vertex: Vertex, old: int, new: int, version: int, resync: bool 
     return Message(name.encode(), _encode(CoreRecord(name, old, new, version, resync)) if new else None)
 
 
-def truss_message(
-    edge: tuple[Vertex, Vertex], old: int, new: int, version: int, resync: bool = False
-) -> Message:
+def truss_message(edge: Edge, old: int, new: int, version: int, resync: bool = False) -> Message:
     """A tombstone if the edge has gone."""
     u, v = sorted_ends(*edge)
     return Message(_encode((u, v)), _encode(TrussRecord(u, v, old, new, version, resync)) if new else None)
@@ -98,36 +98,29 @@ def absorb(
             contents[key] = record
 
 
-def core_repairs(contents: Contents, cores: Mapping[Vertex, int], version: int) -> Iterator[Message]:
-    """What brings `contents` to these core numbers. Uses it up."""
-    for vertex, core in cores.items():
+def repairs(feed: str, contents: Contents, snapshot: Snapshot) -> Iterator[Message]:
+    """The records that bring a topic's `contents` to the snapshot. Uses them up."""
+    version = snapshot.version
+    if feed == "communities":
+        yield from _community_repairs(contents, snapshot.communities, version)
+        return
+    for vertex, core in snapshot.cores.items() if feed == "cores" else ():
         held = contents.pop(spell(vertex).encode(), None)
         if held is None or held.new != core:
             yield core_message(vertex, held.new if held else 0, core, version, resync=True)
-    yield from (Message(stale, None) for stale in contents)
-
-
-def truss_repairs(
-    contents: Contents, trusses: Mapping[tuple[Vertex, Vertex], int], version: int
-) -> Iterator[Message]:
-    """What brings `contents` to these truss numbers. Uses it up."""
-    for edge, truss in trusses.items():
+    for edge, truss in (snapshot.trusses or {}).items() if feed == "trusses" else ():
         held = contents.pop(_encode(sorted_ends(*edge)), None)
         if held is None or held.new != truss:
             yield truss_message(edge, held.new if held else 0, truss, version, resync=True)
     yield from (Message(stale, None) for stale in contents)
 
 
-def community_repairs(
-    contents: Contents, communities: Sequence[Community], version: int
-) -> Iterator[Message]:
-    """What leaves exactly these communities alive in `contents`. Uses it up."""
-    for c in communities:
+def _community_repairs(contents: Contents, alive: Sequence[Community], version: int) -> Iterator[Message]:
+    for c in alive:
         if contents.pop(_community_key(c), None) is None:
             size = c.vertex_count if c.kind == "core" else c.edge_count
-            yield community_message(
-                CommunityEvent(c.kind, "born", c.id, c.k, size, None), version, resync=True
-            )
+            born = CommunityEvent(c.kind, "born", c.id, c.k, size, None)
+            yield community_message(born, version, resync=True)
     for key, stale in contents.items():
         ended = msgspec.structs.replace(stale, event="ended", other=None, version=version, resync=True)
         yield Message(key, _encode(ended))

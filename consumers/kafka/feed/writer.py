@@ -24,8 +24,8 @@ from ..clients.contract import (
     Writing,
 )
 from ..clients.topic_view import EARLIEST, LATEST, Topic
-from . import records
 from .fence import Fence, Superseded
+from .records import Contents, absorb, community_message, core_message, repairs, truss_message
 
 log = logging.getLogger(__name__)
 
@@ -53,7 +53,7 @@ class PlainChanges(NamedTuple):
 
 
 class FeedWriter:
-    """`mark` and `held` are the daemon's claim on the topics, which outlives a writer: see `Fence`."""
+    """Writes the topics. `mark` and `held` tell `Fence` which daemon it writes for, and outlive it."""
 
     def __init__(self, config: KafkaConfig, topics: dict[str, str], mark: int, held: bool) -> None:
         self._link = Link(config)
@@ -93,18 +93,11 @@ class FeedWriter:
 
     def write(self, batches: list[PlainChanges]) -> Iterator[None]:
         """Send the batches' records, in order."""
-        cores = (
-            records.core_message(v, *change, b.version) for b in batches for v, change in b.cores.items()
-        )
-        trusses = (
-            records.truss_message(edge, *change, b.version)
-            for b in batches
-            for edge, change in b.trusses.items()
-        )
-        communities = (
-            records.community_message(event, b.version) for b in batches for event in b.communities
-        )
-        messages = {"cores": cores, "trusses": trusses, "communities": communities}
+        messages = {
+            "cores": (core_message(v, *c, b.version) for b in batches for v, c in b.cores.items()),
+            "trusses": (truss_message(e, *c, b.version) for b in batches for e, c in b.trusses.items()),
+            "communities": (community_message(event, b.version) for b in batches for event in b.communities),
+        }
         for feed, name in self._names.items():
             yield from self._send(name, messages[feed])
 
@@ -117,7 +110,7 @@ class FeedWriter:
             # Consumers that read uncommitted see what a crash left aborted, so their view is repaired too.
             for committed_only in (True, False) if self._fence else (True,):
                 contents = yield from self._read_back(feed, name, committed_only)
-                sent += yield from self._send(name, _repairs(feed, contents, snapshot))
+                sent += yield from self._send(name, repairs(feed, contents, snapshot))
             log.info("topic %r agrees with version %d after %d repairs", name, snapshot.version, sent)
 
     def close(self) -> None:
@@ -156,10 +149,8 @@ class FeedWriter:
                     raise
                 self._start_writing()
 
-    def _read_back(
-        self, feed: str, topic: str, committed_only: bool
-    ) -> Generator[None, None, records.Contents]:
-        contents: records.Contents = {}
+    def _read_back(self, feed: str, topic: str, committed_only: bool) -> Generator[None, None, Contents]:
+        contents: Contents = {}
         positions, ends = self._extent(topic)
         if positions == ends:
             return contents
@@ -168,7 +159,7 @@ class FeedWriter:
         advanced = time.monotonic()
         while any(positions[partition] < end for partition, end in ends.items()):
             fetched = client.fetch(CHUNK, 0.05)
-            records.absorb(contents, feed, fetched.keys, fetched.values)
+            absorb(contents, feed, fetched.keys, fetched.values)
             reached = positions | client.positions()
             if reached != positions:
                 positions, advanced = reached, time.monotonic()
@@ -193,11 +184,3 @@ class FeedWriter:
     def _warn_unless_compacted(self, topic: str) -> None:
         if (policy := self._link.admin.setting(topic, "cleanup.policy")) not in (None, "compact"):
             log.warning("topic %r has cleanup.policy=%s and will lose keys: set it to compact", topic, policy)
-
-
-def _repairs(feed: str, contents: records.Contents, snapshot: Snapshot) -> Iterator[Message]:
-    if feed == "cores":
-        return records.core_repairs(contents, snapshot.cores, snapshot.version)
-    if feed == "trusses":
-        return records.truss_repairs(contents, snapshot.trusses or {}, snapshot.version)
-    return records.community_repairs(contents, snapshot.communities, snapshot.version)

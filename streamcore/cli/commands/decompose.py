@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from streamcore.cli.file_job import checked_format, reported, reported_chunks, table_options
+from streamcore.cli.file_job import checked_format, reported_chunks, table_options
 from streamcore.cli.progress import Progress
 from streamcore.config import load_config
 from streamcore.config.files import FileConfig, parse_columns
@@ -20,13 +20,13 @@ from streamcore.text.sizes import parse_size
 
 def _least_number(context: click.Context, option: click.Parameter, text: str | None) -> float | None:
     """A whole number stays one, whatever its size."""
-    for read in () if text is None else (int, float):
+    if text is None:
+        return None
+    for read in int, float:
         with suppress(ValueError):
-            if 0 < (number := read(str(text))) < math.inf:
+            if 0 < (number := read(text)) < math.inf:
                 return number
-    if text is not None:
-        raise click.BadParameter("give a number above 0")
-    return None
+    raise click.BadParameter("give a number above 0")
 
 
 @click.command("decompose")
@@ -50,9 +50,6 @@ def command(
     file: str,
     kind: str,
     settings: tuple[str, ...],
-    weight: str | None,
-    layer: str | None,
-    time: str | None,
     hierarchy: bool,
     top: int | None,
     min_k: float | None,
@@ -67,12 +64,13 @@ def command(
     scratch: str | None,
     engine: str,
     master: str | None,
+    **columns: str | None,
 ) -> None:
     """Print the core numbers, or those of another kind, of the graph in FILE (- for standard input).
 
     A file with deletes is decomposed as the graph that it leaves.
     """
-    from streamcore.formats.files.detection import BLOCK_SIZE, read_edges
+    from streamcore.formats.files.detection import BLOCK_SIZE, read_configured
     from streamcore.formats.output import check_writable, write_network, write_table
     from streamcore.offline.budget import read_size
 
@@ -92,20 +90,13 @@ def command(
     budget = None if memory is None else parse_size(memory, "--memory ")
     block_size = BLOCK_SIZE if budget is None else read_size(budget)
     warn = partial(click.echo, err=True)
-    attributes = chosen.attributes(values, warn, weight=weight, layer=layer, time=time)
-    edges = read_edges(
-        file,
-        config.file,
-        messages=config.messages,
-        limits=config.limits,
-        times=False,
-        block_size=block_size,
-        attributes=attributes,
-    )
+    attributes = chosen.attributes(values, warn, **columns)
+    edges = read_configured(file, config, times=False, block_size=block_size, attributes=attributes)
 
     with ExitStack() as stack:
         progress = stack.enter_context(closing(Progress()))
-        batches = reported(edges, progress)
+        chunks = reported_chunks(edges, progress)
+        batches = (chunk.events for chunk in chunks)
         request: dict[str, Any] = {"top": top, "min_k": min_k and math.ceil(min_k), "progress": progress}
         if engine == "spark":
             from streamcore.offline.spark import files as spark
@@ -118,22 +109,19 @@ def command(
             if is_distributed(output):
                 request |= {"output": (output, to), "escape": not no_escape}
             source = file if is_distributed(file) else batches
-            rows = stack.enter_context(
-                spark.decompose(source, kind, master=master, scratch=scratch, **request)
-            )
+            job = spark.decompose(source, kind, master=master, scratch=scratch, **request)
+            rows = stack.enter_context(job)
         elif budget is not None:
             from streamcore.offline import disk
 
             check_writable(output)
-            rows = stack.enter_context(
-                disk.decompose(batches, kind, memory=budget, scratch=scratch, **request)
-            )
+            on_disk = disk.decompose(batches, kind, memory=budget, scratch=scratch, **request)
+            rows = stack.enter_context(on_disk)
         else:
             from streamcore.library.decomposition import decompose_events, decompose_network
             from streamcore.machine.runs import Run
 
             check_writable(output)
-            chunks = reported_chunks(edges, progress)
             request = {"top": top, "min_k": min_k, "run": Run(progress=progress), "say": progress.say}
             if to in NETWORK_FORMATS:
                 network = decompose_network(chunks, kind, parameters, community=community, **request)
@@ -142,11 +130,8 @@ def command(
             rows = decompose_events(chunks, kind, parameters, hierarchy=hierarchy, **request).to_reader()
         if rows is not None and b"edges" in (facts := rows.schema.metadata or {}):
             count, report = int(facts[b"edges"]), edges.report
-            progress.say(
-                report.outcome(count)
-                if needs.name == "plain"
-                else f"{report.name}: {needs.name} edges: {count:,}"
-            )
+            counted = f"{report.name}: {needs.name} edges: {count:,}"
+            progress.say(report.outcome(count) if needs.name == "plain" else counted)
         if output is None and sys.stdout.isatty():
             progress.close()
         if rows is not None:
@@ -181,11 +166,8 @@ def _check_flags(kind: str, hierarchy: bool, memory: str | None, engine: str, ma
 
 def _ends_only(options: FileConfig) -> tuple[str, str] | None:
     roles = parse_columns(options.columns)
-    if (
-        options != FileConfig(path=options.path, columns=options.columns)
-        or roles.get("op")
-        or roles.get("id")
-    ):
+    only_columns = options == FileConfig(path=options.path, columns=options.columns)
+    if not only_columns or roles.get("op") or roles.get("id"):
         raise InputError(
             "Spark reads a folder or URL itself: of the file options, only --columns U,V applies"
         )

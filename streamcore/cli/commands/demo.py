@@ -5,17 +5,14 @@ import signal
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, suppress
-from typing import TYPE_CHECKING, Any
+from contextlib import ExitStack, closing, suppress
+from typing import Any
 
 import click
 
 from streamcore.config import Config, load_config
 from streamcore.config.service import DEFAULT_LISTEN
 from streamcore.plugins import Source, factories
-
-if TYPE_CHECKING:
-    from streamcore.cli.demo_stories import Story
 
 _POLL_SECONDS = 0.2
 
@@ -57,35 +54,32 @@ def command(
     duration = math.inf if seconds is None else seconds
     if kafka:
         _produce(config, source, duration)
-        return
-
-    from streamcore.cli.demo_stories import PaymentStory, SocialStory
-
-    settings = source.settings | {"graph.truss": truss, "log.level": "error"}
-    if stream == "social":
-        _serve(config, settings, source, SocialStory(), duration)
-        return
-    folder = tempfile.TemporaryDirectory(prefix="streamcore-demo-", ignore_cleanup_errors=True)
-    with folder, closing(PaymentStory()) as story:
-        settings |= {"storage.data_dir": folder.name, "alerts.webhook": story.webhook}
-        _serve(config, settings, source, story, duration)
+    else:
+        _serve(
+            config, source.settings | {"graph.truss": truss, "log.level": "error"}, source, stream, duration
+        )
 
 
-def _serve(users: Config, settings: dict[str, Any], source: Source, story: "Story", duration: float) -> None:
+def _serve(users: Config, settings: dict[str, Any], source: Source, stream: str, duration: float) -> None:
     from streamcore.cli.demo_screen import Screen
+    from streamcore.cli.demo_stories import PaymentStory, SocialStory
     from streamcore.service import logs
     from streamcore.service.daemon import Daemon
 
-    # Only the user's `http`: generated events must never reach a real data directory, topic or webhook.
-    config = load_config(None, settings, environ={})
-    config.http = users.http
-    logs.configure(config.log)
-    daemon = Daemon(config, sources={"demo": source}, sinks=story.sinks)
-    screen = Screen(daemon, story)
-    if signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:  # a closed terminal must not leave the data behind
-        signal.signal(signal.SIGHUP, lambda *_: daemon.stop())
-    with ThreadPoolExecutor(1, "screen") as pool:
-        shown = pool.submit(screen.show, duration)
+    story = PaymentStory() if stream == "payments" else SocialStory()
+    with closing(story), ExitStack() as stack:
+        if isinstance(story, PaymentStory):
+            folder = tempfile.TemporaryDirectory(prefix="streamcore-demo-", ignore_cleanup_errors=True)
+            settings |= {"storage.data_dir": stack.enter_context(folder), "alerts.webhook": story.webhook}
+        # Only the user's `http`: generated events must never reach a real data directory, topic or webhook.
+        config = load_config(None, settings, environ={})
+        config.http = users.http
+        logs.configure(config.log)
+        daemon = Daemon(config, sources={"demo": source}, sinks=story.sinks)
+        screen = Screen(daemon, story)
+        if signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:  # a closed terminal must leave no data behind
+            signal.signal(signal.SIGHUP, lambda *_: daemon.stop())
+        shown = stack.enter_context(ThreadPoolExecutor(1, "screen")).submit(screen.show, duration)
         shown.add_done_callback(lambda _: daemon.stop())
         try:
             daemon.run()

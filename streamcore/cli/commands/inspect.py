@@ -1,23 +1,15 @@
 """`streamcore inspect`: what would be made of the first records of a file or a topic."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from itertools import chain
+from typing import Any
 
 import click
 
-from streamcore import plugins
-from streamcore.cli.file_options import file_options
-from streamcore.config import Config, load_config
-from streamcore.config.files import FILE_FORMATS, parse_columns
+from streamcore.cli.file_options import file_options, format_option
+from streamcore.config import load_config
 from streamcore.config.loader import setting_of
-from streamcore.errors import InputError, StreamcoreError
+from streamcore.errors import InputError
 from streamcore.text.terminal import printable
-
-if TYPE_CHECKING:
-    from streamcore.cli.inspection import Inspection
-
-_EXAMINED = 1000
-"""Records that the totals are taken over."""
 
 
 @click.command("inspect")
@@ -28,7 +20,7 @@ _EXAMINED = 1000
 @click.option(
     "--limit", type=click.IntRange(0), default=10, metavar="N", help="Records to show. Default: 10."
 )
-@click.option("--format", type=click.Choice(FILE_FORMATS), metavar="NAME", help=", ".join(FILE_FORMATS) + ".")
+@format_option
 @file_options
 def command(
     file: str | None,
@@ -53,52 +45,6 @@ def command(
     file = file or (None if kafka or topic else config.file.path)
     if not file and not (config.kafka.servers and config.kafka.topic):
         raise InputError("name a FILE, or a topic with --kafka and --topic")
-    inspection = Inspection(config.messages)
-    count = max(limit, _EXAMINED)
-    for line in _of_file(file, config, count, inspection) if file else _of_topic(config, count, inspection):
+    inspection = Inspection(config, limit)
+    for line in chain(inspection.read_file(file) if file else inspection.read_topic(), inspection.lines()):
         click.echo(printable(line))
-    for line in inspection.lines(limit):
-        click.echo(printable(line))
-
-
-def _of_file(path: str, config: Config, count: int, inspection: "Inspection") -> Iterator[str]:
-    """Fills the inspection, and yields what was detected."""
-    from streamcore.formats.files.detection import read_edges
-    from streamcore.formats.values import Decoded
-
-    edges = read_edges(path, config.file, messages=config.messages, limits=config.limits)
-    report = edges.report
-    report.sample_size = count + config.file.skip_rows + _EXAMINED  # with room for a title and comments
-    chunks = edges.chunks(edges.open())
-    try:
-        for chunk in filter(None, chunks):
-            rejects = [(row.position, row.reason) for row in chunk.bad]
-            inspection.add(
-                Decoded(chunk.events, chunk.positions, rejects, chunk.filtered), report.sample, count
-            )
-            if len(inspection.records) >= count or chunk.last_position >= report.sample_size:
-                break
-    except InputError:
-        yield from (f"{place}: {text[:200]}" for place, text in list(report.sample.values())[:10])
-        raise
-    finally:
-        chunks.close()
-    yield from report.lines()[:-1]
-
-
-def _of_topic(config: Config, count: int, inspection: "Inspection") -> Iterator[str]:
-    """Fills the inspection, and yields what was detected."""
-    from streamcore.formats.messages.decoder import MessageDecoder
-
-    fields: dict[str, Any] = {role: name or None for role, name in parse_columns(config.file.columns).items()}
-    messages = config.messages.changed(**fields)
-    decoder = MessageDecoder(messages, config.limits)
-    samples = plugins.factories("samplers")["kafka"](config, count)
-    yield f"topic {config.kafka.topic}: format {messages.format}, {messages.describe()}"
-    places, keys, values, headers, times = zip(*samples, strict=True) if samples else [()] * 5
-    try:
-        decoded = decoder.decode(values, keys, times, headers)
-        texts = decoder.texts(values, headers)
-    except ConnectionError as error:
-        raise StreamcoreError(str(error)) from None
-    inspection.add(decoded, dict(enumerate(zip(places, texts, strict=True))), count)

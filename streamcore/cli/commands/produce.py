@@ -1,9 +1,7 @@
 """`streamcore produce`: send a file of edges to a Kafka topic."""
 
-import time
-from collections.abc import Iterator
 from contextlib import closing
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
@@ -11,13 +9,6 @@ from streamcore import plugins
 from streamcore.cli.file_options import file_options
 from streamcore.config import load_config
 from streamcore.config.files import FILE_FORMATS
-from streamcore.errors import InputError
-
-if TYPE_CHECKING:
-    from streamcore.events import EventBatch
-    from streamcore.formats.files.detection import EdgeFile
-
-_IDLE_SECONDS = 0.01
 
 
 @click.command()
@@ -35,9 +26,7 @@ _IDLE_SECONDS = 0.01
     help="Pack up to N events into a message, which is much faster to send and to consume.",
 )
 @click.option("--follow", is_flag=True, default=None, help="Keep sending what is appended to FILE.")
-@click.option(
-    "--format", "file_format", type=click.Choice(FILE_FORMATS), metavar="NAME", help="FILE's format."
-)
+@click.option("--format", type=click.Choice(FILE_FORMATS), metavar="NAME", help="FILE's format.")
 @click.option(
     "--config",
     "config_file",
@@ -53,36 +42,25 @@ def command(
     partitions: int | None,
     events_per_message: int,
     follow: bool | None,
-    file_format: str | None,
+    format: str | None,
     config_file: str | None,
     file_settings: dict[str, Any],
 ) -> None:
     """Send the edge events in FILE (- for standard input) to a Kafka topic, keeping each edge's order."""
-    from streamcore.formats.files.detection import read_edges
+    from streamcore.formats.files.detection import read_configured
 
-    file_settings |= {"format": file_format, "follow": follow}
+    file_settings |= {"format": format, "follow": follow}
     overrides = {f"file.{key}": value for key, value in file_settings.items()}
     config = load_config(config_file, overrides | {"kafka.servers": kafka, "kafka.topic": topic})
-    edges = read_edges(file, config.file, messages=config.messages, limits=config.limits)
+    edges = read_configured(file, config)
     create_producer = plugins.factories("producers")["kafka"]
     sent = 0
     with closing(create_producer(config, events_per_message, partitions)) as producer:
         try:
-            for batch in _as_they_arrive(edges) if config.file.follow or file == "-" else edges:
-                producer.send(batch)
-                sent += len(batch)
+            for chunk in edges.checked_chunks(live=config.file.follow or file == "-"):
+                producer.send(chunk.events)
+                sent += len(chunk.events)
             for line in edges.report.lines():
                 click.echo(line, err=True)
         finally:
             click.echo(f"sent {sent:,} events to topic {config.kafka.topic}", err=True)
-
-
-def _as_they_arrive(edges: "EdgeFile") -> Iterator["EventBatch"]:
-    """Iterating the file would wait for a full block, and stop at its present end."""
-    for chunk in edges.chunks(edges.open(live=True)):
-        if chunk is None:
-            time.sleep(_IDLE_SECONDS)
-        elif chunk.bad:
-            raise InputError(f"{edges.report.name}, {chunk.bad[0].place}: {chunk.bad[0].reason}")
-        else:
-            yield chunk.events

@@ -14,6 +14,7 @@ from streamcore.text.terminal import printable
 Row = dict[str, Any]
 
 _COMMUNITY = ("id", "k", "parent", "vertex_count", "edge_count", "density")
+_SCORED = ("vertex", "score", "core")
 _DASHES = "Put -- before ids that begin with a dash."
 
 _kind = click.option("--kind", type=click.Choice(KINDS), default="core", show_default=True)
@@ -62,15 +63,6 @@ def truss(connection: Connection, as_json: bool, u: str, v: str) -> None:
 
 
 @command.command()
-@_limit
-@connected
-def top(connection: Connection, as_json: bool, limit: int) -> None:
-    """The vertices with the highest core numbers."""
-    answer = connection.get("/v1/top", limit=limit)
-    _show_records(answer, as_json, ("vertex", "core"), answer["top"])
-
-
-@command.command()
 @connected
 def shells(connection: Connection, as_json: bool) -> None:
     """How many vertices have each core number."""
@@ -115,22 +107,18 @@ def members(connection: Connection, as_json: bool, edges: bool, **community: Any
     _show(answer, as_json, ("u", "v") if edges else ("vertex",), rows)
 
 
-@command.command()
-@_limit
-@connected
-def anomalies(connection: Connection, as_json: bool, limit: int) -> None:
-    """Vertices whose degree and core number disagree."""
-    answer = connection.get("/v1/anomalies", limit=limit)
-    _show_records(answer, as_json, ("vertex", "score", "core", "degree", "pattern"), answer["anomalies"])
+def _add_ranking(name: str, header: Sequence[str], summary: str) -> None:
+    @command.command(name, help=summary)
+    @_limit
+    @connected
+    def ranking(connection: Connection, as_json: bool, limit: int) -> None:
+        answer = connection.get(f"/v1/{name}", limit=limit)
+        _show_records(answer, as_json, header, answer[name])
 
 
-@command.command()
-@_limit
-@connected
-def spreaders(connection: Connection, as_json: bool, limit: int) -> None:
-    """The most central vertices of the innermost core."""
-    answer = connection.get("/v1/spreaders", limit=limit)
-    _show_records(answer, as_json, ("vertex", "score", "core"), answer["spreaders"])
+_add_ranking("top", ("vertex", "core"), "The vertices with the highest core numbers.")
+_add_ranking("anomalies", (*_SCORED, "degree", "pattern"), "Vertices whose degree and core number disagree.")
+_add_ranking("spreaders", _SCORED, "The most central vertices of the innermost core.")
 
 
 @command.command()
@@ -165,10 +153,8 @@ def rings(connection: Connection, as_json: bool, **filters: Any) -> None:
 def vertex(connection: Connection, as_json: bool, vertex: str) -> None:
     """One vertex's core number, degree and support, and the ids of its communities and rings."""
     answer = connection.get("/v1/vertex", vertex=vertex)
-    ids = {
-        name: " ".join(str(group["id"]) for group in answer[name]) or None
-        for name in ("communities", "rings")
-    }
+    groups = ("communities", "rings")
+    ids = {name: " ".join(str(group["id"]) for group in answer[name]) or None for name in groups}
     _show_records(answer, as_json, ("vertex", "core", "degree", "support", *ids), [answer | ids])
 
 
@@ -220,7 +206,7 @@ def _print_rows(rows: list[Sequence[Any]], numbers_right: bool = True) -> None:
     click.echo("\n".join("  ".join(cells).rstrip() for cells in zip(*columns, strict=True)))
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):

@@ -8,7 +8,6 @@ import click
 
 from streamcore.cli.file_options import file_options
 from streamcore.config import Config, load_config
-from streamcore.config.files import parse_columns
 from streamcore.config.loader import setting_of
 from streamcore.config.service import DEFAULT_LISTEN
 from streamcore.errors import InputError, StreamcoreError
@@ -84,8 +83,5 @@ def settings(config_file: str | None, file_settings: dict[str, Any], flags: dict
     if config.file.follow and not config.file.path:
         raise InputError("--follow (file.follow) needs --file")
     if config.file.columns and not (config.file.path or config.graph.initial_graph):
-        fields: dict[str, Any] = {
-            role: name or None for role, name in parse_columns(config.file.columns).items()
-        }
-        config.messages = config.messages.changed(**fields)
+        config.messages = config.messages.changed(**config.file.fields())
     return config

@@ -3,6 +3,7 @@
 import io
 import os
 import re
+import time
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from dataclasses import replace
@@ -11,7 +12,7 @@ from typing import IO, Any
 
 import msgspec
 
-from streamcore.config import Limits
+from streamcore.config import Config, Limits
 from streamcore.config.files import FileConfig
 from streamcore.config.messages import MessageConfig
 from streamcore.errors import InputError
@@ -27,6 +28,7 @@ from streamcore.formats.files.text_formats import HELD_WHOLE, marked_format, rea
 from streamcore.formats.values import shown
 
 BLOCK_SIZE = 1 << 20
+_IDLE_SECONDS = 0.01
 
 _BINARY = {"parquet": rb"PAR1\x15", "arrow": rb"ARROW1\0\0|\xff{4}(?s:..)\0\0"}
 _FOREIGN = {
@@ -50,12 +52,14 @@ class EdgeFile:
     def __iter__(self) -> Iterator[EventBatch]:
         return (chunk.events for chunk in self.checked_chunks())
 
-    def checked_chunks(self) -> Iterator[Chunk]:
-        """The events with their places and attributes."""
-        for chunk in self.chunks(self.open()):
-            if chunk is not None and chunk.bad:
+    def checked_chunks(self, live: bool = False) -> Iterator[Chunk]:
+        """The events with their places and attributes. If `live`, as they arrive, not a full block at a time."""
+        for chunk in self.chunks(self.open(live)):
+            if chunk is None:
+                time.sleep(_IDLE_SECONDS)
+            elif chunk.bad:
                 raise InputError(f"{self.report.name}, {chunk.bad[0].place}: {chunk.bad[0].reason}")
-            if chunk is not None and len(chunk.events):
+            elif len(chunk.events):
                 yield replace(chunk, source=chunk.source or self.report.name)
 
     def open(self, live: bool = False) -> Input:
@@ -65,14 +69,12 @@ class EdgeFile:
 
     def chunks(self, source: Input) -> Generator[Chunk | None, None, None]:
         """Events with their positions, and the bad rows; None while a live input is idle."""
-        try:
+        with closing(source):
             for chunk in _read(source, self._reading):
                 if chunk is not None:
                     self.report.count(chunk.events)
                     self.report.ignored["filtered"] += len(chunk.filtered)
                 yield chunk
-        finally:
-            source.close()
 
 
 def _read(source: Input, reading: Reading) -> Iterator[Chunk | None]:
@@ -117,18 +119,14 @@ def _read_text(head: bytes, pieces: Pieces, source: Input, reading: Reading) -> 
         format = marked_format(head, source.suffix, reading)
     if format in HELD_WHOLE:
         source.hold(format)
-    if (
-        format == "json"
-        and not options.skip_rows
-        and json_files.is_document(head, source.suffix, source.following)
-    ):
+    blocks = lines.blocks(pieces, reading, not encoding_known)
+    may_be_document = format == "json" and not options.skip_rows
+    if may_be_document and json_files.is_document(head, source.suffix, source.following):
         yield from json_files.read_json_document(head, pieces, reading)
     elif format in ("json", "jsonl"):
-        yield from json_files.read_json_lines(lines.blocks(pieces, reading, not encoding_known), reading)
+        yield from json_files.read_json_lines(blocks, reading)
     else:
-        yield from read_text(
-            format, lines.blocks(pieces, reading, not encoding_known), source.suffix, reading
-        )
+        yield from read_text(format, blocks, source.suffix, reading)
 
 
 def _read_workbook(file: IO[bytes], reading: Reading) -> Iterator[Chunk | None]:
@@ -177,3 +175,8 @@ def read_edges(
         report = Report("standard input" if file == "-" else file)
     settings = (options, messages or MessageConfig(), limits or Limits())
     return EdgeFile(file, Reading(*settings, report, times, block_size, after, attributes))
+
+
+def read_configured(path: str, config: Config, **more: Any) -> EdgeFile:
+    """`read_edges` with the `file`, `messages` and `limits` sections of a configuration."""
+    return read_edges(path, config.file, messages=config.messages, limits=config.limits, **more)

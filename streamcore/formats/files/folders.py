@@ -20,10 +20,8 @@ def read_folder(
     parts = _parts(folder, reading)
     first: tuple[str, list[str]] | None = None
     for part in parts:
-        own, last = (
-            Report(os.path.join(report.name, part), sample_size=max(report.sample_size - before, 0)),
-            0,
-        )
+        own = Report(os.path.join(report.name, part), sample_size=max(report.sample_size - before, 0))
+        last = 0
         for chunk in read_file(os.path.join(folder, part), replace(reading, report=own, after=0)):
             if chunk is None or not chunk.last_position:
                 continue
@@ -31,17 +29,13 @@ def read_folder(
             _require_alike(*first, part, own.detected, reading)
             report.detected = [f"folder of {len(parts):,} part(s)", *first[1]]
             last = chunk.last_position
-            report.sample |= {
-                at + before: (f"{part}, {place}", text) for at, (place, text) in own.sample.items()
-            }
+            for at, (place, text) in own.sample.items():
+                report.sample[at + before] = f"{part}, {place}", text
             yield replace(
                 chunk,
                 positions=chunk.positions + before,
                 filtered=chunk.filtered + before,
-                bad=[
-                    row._replace(position=row.position + before, place=f"{part}, {row.place}")
-                    for row in chunk.bad
-                ],
+                bad=[r._replace(position=r.position + before, place=f"{part}, {r.place}") for r in chunk.bad],
                 source=own.name,
                 numbers=chunk.positions if chunk.numbers is None else chunk.numbers,
             )

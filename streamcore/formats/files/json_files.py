@@ -11,7 +11,6 @@ import numpy as np
 from msgspec import json
 from numpy.typing import NDArray
 
-from streamcore.config.files import parse_columns
 from streamcore.config.mapping import Conditions, EdgeRules
 from streamcore.config.messages import MessageConfig
 from streamcore.errors import InputError
@@ -28,6 +27,7 @@ from streamcore.formats.values import lookup, shown
 
 _EDGE_LIST_KEY = re.compile(rb'"(edges|links)"\s*:\s*$', re.IGNORECASE)
 _GRAPH_OBJECT = re.compile(rb'"(edges|links|nodes)"\s*:\s*\[', re.IGNORECASE)
+_PAIR = re.compile(rb"\[[^\[{]+\]\s*")
 _EXAMPLES = 20
 
 
@@ -39,12 +39,8 @@ def is_document(head: bytes, suffix: str, growing: bool) -> bool:
     if first.rstrip()[-1:] in (b"]", b"}") and (growing or rest.lstrip()[:1] in (b"[", b"{")):
         return False
     if first[:1] == b"[":
-        return not _is_pair(first)
+        return not _PAIR.fullmatch(first)
     return bool(_GRAPH_OBJECT.search(first)) or (bool(rest) and first.rstrip()[-1:] in (b"{", b","))
-
-
-def _is_pair(line: bytes) -> bool:
-    return bool(re.fullmatch(rb"\[[^\[{]+\]\s*", line))
 
 
 class _Decoder:
@@ -87,9 +83,8 @@ class _Decoder:
         decoder = MessageDecoder(settled, self._reading.limits)
         if examples:
             self._decoder = decoder
-            self._reading.report.detected.append(
-                settled.describe() if config.format == "json" else config.format
-            )
+            detected = settled.describe() if config.format == "json" else config.format
+            self._reading.report.detected.append(detected)
         return decoder
 
     def _examples(self, items: list[bytes]) -> list[Any]:
@@ -105,9 +100,7 @@ class _Decoder:
         return [example for example in examples if example and isinstance(example, dict | list)]
 
     def _fields(self, config: MessageConfig, examples: list[Any]) -> MessageConfig:
-        fields: dict[str, Any] = {
-            role: c or None for role, c in parse_columns(self._reading.options.columns).items()
-        }
+        fields = self._reading.options.fields()
         if config.edges:
             if "u" in fields:
                 self._reading.report.note("the records are read as edges, without the mapping in messages")
@@ -125,21 +118,19 @@ class _Decoder:
         for role, column in self._reading.attributes.asked.items():
             self._paths[role] = _attribute_paths(column, examples)
         taken = [path for path in fields.values() if path and isinstance(path, str)]
-        unnamed: dict[str, Any] = {
-            role: None for role in ("op", "ts", "id") if getattr(config, role) in taken
-        }
+        unnamed = dict.fromkeys(role for role in ("op", "ts", "id") if getattr(config, role) in taken)
         return config.changed(**unnamed | fields)
 
     def _refuse_grids(self, arrays: list[list[Any]]) -> None:
         try:
-            refuse_grids([list(map(str, array)) for array in arrays])
+            refuse_grids([list(map(str, array)) for array in arrays], whole=len(arrays) < _EXAMPLES)
         except Unclear as doubt:
             raise self._reading.error(f"{doubt}: write each edge as a pair, such as [1, 2]") from None
 
     def _as_table(self, config: MessageConfig, records: list[dict[str, Any]]) -> dict[str, Any]:
         """Records under other names than ours are the rows of a table, where `id` is no edge id."""
         fields: dict[str, Any] = {}
-        asked = "u" in parse_columns(self._reading.options.columns)
+        asked = "u" in self._reading.options.fields()
         for record in records:
             prefix = "data." if type(record.get("data")) is dict else ""  # Cytoscape
             names = list(record["data"] if prefix else record)
@@ -248,11 +239,8 @@ class _Splitter:
         """Whether the top-level value being read has shown a list of items."""
         self._list_depth: int | None = None
         """The depth between the items, while inside a list of them."""
-        if (
-            head.lstrip()[:1] == b"{"
-            and not _GRAPH_OBJECT.search(head)
-            and re.search(rb"\n\}\s*(\{|$)", head)
-        ):
+        ends_an_object = re.search(rb"\n\}\s*(\{|$)", head)
+        if head.lstrip()[:1] == b"{" and not _GRAPH_OBJECT.search(head) and ends_an_object:
             self._list_depth, self._found = 0, True
 
     def lines_of_items(self) -> list[int]:
@@ -320,7 +308,5 @@ class _Splitter:
             self._refuse(stops[index] - len(gaps[index].lstrip(b", \t\n")), stops[index])
 
     def _refuse(self, start: int, stop: int) -> None:
-        found = self._shown(self._text[start:stop])
-        raise self._reading.error(
-            f"expected an edge as a JSON object or pair, found {found}", self._line_at(start)
-        )
+        reason = f"expected an edge as a JSON object or pair, found {self._shown(self._text[start:stop])}"
+        raise self._reading.error(reason, self._line_at(start))

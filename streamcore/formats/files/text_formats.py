@@ -84,14 +84,13 @@ def marked_format(head: bytes, suffix: str, reading: Reading) -> str:
 
 def read_text(format: str, blocks: Blocks, suffix: str, reading: Reading) -> Chunks:
     """The events of any text format but JSON."""
-    sample, blocks = yield from lines.sample(blocks, _comments(reading))
+    sample, blocks = yield from lines.sample(blocks, reading.options.comment_marks())
 
     def read_sample(other: Reading) -> Chunks:
         numbered = dict(sample.lines)
         text = "".join(numbered.get(number + 1, "") + "\n" for number in range(max(numbered, default=0)))
-        again, first = yield from lines.sample(
-            lines.blocks(iter([text.encode()]), other, False), _comments(other)
-        )
+        source = lines.blocks(iter([text.encode()]), other, False)
+        again, first = yield from lines.sample(source, other.options.comment_marks())
         chosen = format if other.options.format == reading.options.format else other.options.format
         yield from _read(chosen, Sample(again.lines, again.whole and sample.whole), first, suffix, other)
 
@@ -101,20 +100,14 @@ def read_text(format: str, blocks: Blocks, suffix: str, reading: Reading) -> Chu
             yield adviser.with_remedies(chunk) if chunk and chunk.bad else chunk
     except Unclear as doubt:
         tagged = any("#" in choice.get("comments", "") for choice in doubt.choices)
-        rows = [text for _, text in sample.content("# " if tagged else _comments(reading))]
+        rows = [text for _, text in sample.content("# " if tagged else reading.options.comment_marks())]
         raise adviser.question(doubt, rows) from None
-
-
-def _comments(reading: Reading) -> str:
-    return "#%" if reading.options.comments is None else reading.options.comments
 
 
 def _read(format: str, sample: Sample, blocks: Blocks, suffix: str, reading: Reading) -> Chunks:
     if format not in _READERS or format in ("adjlist", "multiline"):
-        if odd_ids.has_tuples([text for _, text in sample.content(_comments(reading))[:20]]):
-            sample = sample._replace(
-                lines=[(number, odd_ids.quoted_tuples(text)) for number, text in sample.lines]
-            )
+        if odd_ids.has_tuples([text for _, text in sample.content(reading.options.comment_marks())[:20]]):
+            sample = Sample([(n, odd_ids.quoted_tuples(text)) for n, text in sample.lines], sample.whole)
             blocks = odd_ids.with_tuples_quoted(blocks)
         format = _format_of_rows(format, sample, reading)
     if format in _READERS:
@@ -126,7 +119,7 @@ def _read(format: str, sample: Sample, blocks: Blocks, suffix: str, reading: Rea
 
 def _format_of_rows(format: str, sample: Sample, reading: Reading) -> str:
     """The formats that have no mark of their own, but whose rows leave no doubt."""
-    options, content = reading.options, sample.content(_comments(reading))
+    options, content = reading.options, sample.content(reading.options.comment_marks())
     texts = [text for _, text in content]
     if options.columns or reading.messages.mapped or format == "multiline":
         return format
@@ -137,9 +130,8 @@ def _format_of_rows(format: str, sample: Sample, reading: Reading) -> str:
     if format == "auto" and lists.is_tgf(sample):
         return "tgf"
     if format == "auto" and lists.may_be_lgl(sample):
-        raise Unclear(
-            "the comments look like vertices, each above its neighbours", [{"format": "lgl"}, AS_EDGES]
-        )
+        cause = "the comments look like vertices, each above its neighbours"
+        raise Unclear(cause, [{"format": "lgl"}, AS_EDGES])
     if texts and texts[0].startswith("nodedef>"):
         tops = [number for number, text in content if text.startswith("edgedef>node1")]
         cause = "this is GDF, whose edges begin under the line edgedef>"

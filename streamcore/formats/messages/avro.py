@@ -113,9 +113,7 @@ class _Layout:
             self._symbols[alias] = schema["symbols"]
             return named | {"symbols": []}
         inner = name.rpartition(".")[0]
-        fields = [
-            {"name": field["name"], "type": self._type(field["type"], inner)} for field in schema["fields"]
-        ]
+        fields = [{"name": f["name"], "type": self._type(f["type"], inner)} for f in schema["fields"]]
         return named | {"fields": fields}
 
 

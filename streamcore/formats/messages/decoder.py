@@ -11,18 +11,18 @@ import numpy as np
 from streamcore.config import Limits
 from streamcore.config.messages import MessageConfig
 from streamcore.errors import InputError
-from streamcore.events import EventBatch
 from streamcore.formats.messages import json_text
 from streamcore.formats.messages.change_capture.debezium import DebeziumEvents
 from streamcore.formats.messages.change_capture.neo4j import Neo4jEvents
 from streamcore.formats.messages.mapping import MAX_PAIRS
 from streamcore.formats.messages.plain import PRODUCED, PlainEvents, ProducedEvents
-from streamcore.formats.messages.registry import Headers, Unframer, is_framed
+from streamcore.formats.messages.registry import Headers, Messages, Unframer, is_framed
 from streamcore.formats.messages.unmatched import MANY, Unmatched
 from streamcore.formats.values import Decoded, Made, OtherForm
 from streamcore.text.encoding import without_byte_order_mark
 
 _REQUEST_FORM = 'a request always takes events such as {"op": "delete", "u": 1, "v": 2}'
+_NO_VALUE = "the message has no value; if it is a Debezium tombstone, use --format debezium"
 _FEW_BYTES = 2048
 """Messages that are this small together cost less to read one by one than to halve again."""
 
@@ -41,9 +41,8 @@ class MessageDecoder:
         self._has_settings = config is not None
         config, limits = config or MessageConfig(), limits or Limits()
         self._max_depth = limits.json_depth
-        conditions = [*config.where, *(condition for rule in config.rules for condition in rule.where)]
-        paths = [config.ts, config.op, config.id, *(end for rule in config.rules for end in (rule.u, rule.v))]
-        self._unframer = Unframer(config.registry, [*filter(None, paths), *(c.path for c in conditions)])
+        paths = [config.ts, config.op, config.id, *config.end_paths, *(c.path for c in config.conditions)]
+        self._unframer = Unframer(config.registry, list(filter(None, paths)))
         self._produced = ProducedEvents(limits)
         self._mapped = config.mapped
         self.unmatched = Unmatched(config)
@@ -62,8 +61,8 @@ class MessageDecoder:
 
     def decode(
         self,
-        values: Sequence[bytes | None],
-        keys: Sequence[bytes | None] | None = None,
+        values: Messages,
+        keys: Messages | None = None,
         timestamps: Sequence[int] | None = None,
         headers: Sequence[Headers] | None = None,
         partitions: Sequence[int] | None = None,
@@ -102,7 +101,7 @@ class MessageDecoder:
         if self._changes is not None:
             self._changes.recall(memory)
 
-    def texts(self, values: Sequence[bytes | None], headers: Sequence[Headers]) -> list[str]:
+    def texts(self, values: Messages, headers: Sequence[Headers]) -> list[str]:
         """The messages for a person to read, with Avro and Protobuf as JSON."""
         texts = []
         for value in self._unframer.framed_by_headers(values, None, headers)[0]:
@@ -111,12 +110,8 @@ class MessageDecoder:
             texts.append("null" if value is None else value.decode(errors="backslashreplace"))
         return texts
 
-    def decode_body(self, body: bytes) -> EventBatch:
-        """The events of one request body, or an InputError that names the first bad line."""
-        return self.decode_request(body).events
-
     def decode_request(self, body: bytes) -> Decoded:
-        """The same, with the number of each event's record, and those of the filtered records."""
+        """The events of one request body by record, or an InputError that names the first bad line."""
         body = self._as_json(body) if self._has_settings else without_byte_order_mark(body)
         try:
             decoded = self._by_record(body)
@@ -125,7 +120,7 @@ class MessageDecoder:
         except _BadRecord as error:
             line = self.line_of(body, error.index)
             place = f"line {line}" if line == error.index + 1 else f"line {line}, event {error.index + 1}"
-            reason: Any = error.reason
+            reason: InputError | str = error.reason
             if isinstance(reason, OtherForm) and not self._has_settings:
                 reason = f"{reason.fact}; {_REQUEST_FORM}"
             raise InputError(f"{place}: {reason}") from None
@@ -145,7 +140,7 @@ class MessageDecoder:
             row -= len(events)
         return 1
 
-    def _records(self, values: Sequence[bytes | None]) -> Iterator[Any]:
+    def _records(self, values: Messages) -> Iterator[Any]:
         """The records that the mapping applies to, parsed once more and only as far as they are asked for."""
         for value in values[: self._messages_to_watch]:
             self._messages_to_watch = max(self._messages_to_watch - 1, 0)
@@ -181,7 +176,7 @@ class MessageDecoder:
         try:
             decoded = self._by_record(self._as_json(value))
         except InputError as error:
-            return Decoded(EventBatch.empty(), np.empty(0, np.intp), [(index, str(error))])
+            return Decoded(rejects=[(index, str(error))])
         origins, filtered = np.full_like(decoded.origins, index), np.full_like(decoded.filtered, index)
         return Decoded(decoded.events, origins, [], filtered)
 
@@ -220,11 +215,7 @@ class MessageDecoder:
         return self._unframer.json(value) if is_framed(value) else without_byte_order_mark(value)
 
     def _one_by_one(
-        self,
-        values: Sequence[bytes | None],
-        keys: Sequence[bytes | None] | None,
-        first: int,
-        partitions: Sequence[int] | None = None,
+        self, values: Messages, keys: Messages | None, first: int, partitions: Sequence[int] | None = None
     ) -> Decoded:
         def read(index: int) -> list[Made]:
             value, key = values[index - first], None
@@ -233,18 +224,15 @@ class MessageDecoder:
             if partitions and isinstance(self._changes, Neo4jEvents):
                 self._changes.partition = partitions[index - first]
             if value is None:
-                return self._tombstone(key)
+                if self._changes is None:
+                    raise InputError(_NO_VALUE)
+                return [self._changes.rows(None, key)]
             made: list[Made] = []
             for start, piece in self._pieces(self._as_json(value)):
                 made += self._made(piece, key, start, len(made))
             return made
 
         return Decoded.one_by_one(range(first, first + len(values)), read)
-
-    def _tombstone(self, key: bytes | None) -> list[Made]:
-        if self._changes is None:
-            raise InputError("the message has no value; if it is a Debezium tombstone, use --format debezium")
-        return [self._changes.rows(None, key)]
 
     def _made(self, piece: bytes, key: bytes | None, start: int, first: int) -> list[Made]:
         """What each record gives, of a piece that begins at the byte `start` and the record `first`."""

@@ -82,7 +82,7 @@ class MappedEvents(PlainEvents):
         try:
             decoded, odd = _Columns(self, records).decoded()
         except (Irregular, pa.ArrowException):
-            decoded, odd = Decoded(EventBatch.empty(), np.empty(0, np.intp)), np.arange(len(records))
+            decoded, odd = Decoded(), np.arange(len(records))
         return self._with(decoded, odd, record_at)
 
     def _with(self, decoded: Decoded, odd: Rows, record_at: Callable[[int], Any]) -> Decoded:
@@ -113,8 +113,7 @@ class _Columns:
     def __init__(self, reader: MappedEvents, records: pa.StructArray) -> None:
         self._reader, self._records = reader, records
         self._config, self._max_length = reader._config, reader._limits.id_length
-        self._odd = self._mask()
-        self._wanted, self._has_ends = self._mask(), self._mask()
+        self._odd, self._wanted, self._has_ends = self._mask(), self._mask(), self._mask()
         self._edges: list[tuple[Rows, pa.Array, pa.Array]] = []
 
     def decoded(self) -> tuple[Decoded, Rows]:
@@ -191,7 +190,9 @@ class _Columns:
         self._odd[rows[places[odd_u | odd_v]]] = True
         self._edges.append((rows[places], u, v))
 
-    def _in_order(self, op: NDArray[np.int8], times: Any, keys: Any) -> Decoded:
+    def _in_order(
+        self, op: NDArray[np.int8], times: NDArray[np.float64] | None, keys: pa.Array | None
+    ) -> Decoded:
         all_rows, firsts, seconds = zip(*self._edges, strict=True)
         rows = np.concatenate(all_rows)
         order = np.argsort(rows, kind="stable")

@@ -122,9 +122,8 @@ class Listed:
         if type(value) in (int, float):
             return value in self.numbers
         if type(value) is Logical:
-            return value.meant in self.texts or value.sent in (
-                self.texts if type(value.sent) is str else self.numbers
-            )
+            comparable = self.texts if type(value.sent) is str else self.numbers
+            return value.meant in self.texts or value.sent in comparable
         return value in self.decimals if type(value) is Decimal else str(value) in self.texts
 
 
@@ -256,7 +255,7 @@ class Mapping:
     def __init__(self, config: MessageConfig, limits: Limits) -> None:
         self.tests = [Test(condition, config.time_unit) for condition in config.where]
         self.rules = [Rule(rule, config.time_unit) for rule in config.rules]
-        self.end_paths = list(dict.fromkeys(path for rule in self.rules for path in (rule.u, rule.v)))
+        self.end_paths = config.end_paths
         edge_tests = [test for rule in self.rules for test in rule.record_tests + rule.item_tests]
         self.tested_paths = list(dict.fromkeys(test.path for test in self.tests + edge_tests))
         self._config = config

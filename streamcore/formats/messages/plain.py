@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamcore.config import Limits
+from streamcore.config.files import ROLES
 from streamcore.config.messages import MessageConfig, spell_word
 from streamcore.errors import InputError
 from streamcore.events import DELETE, EXTEND, INSERT, EventBatch, IdColumn
@@ -76,8 +77,7 @@ class PlainEvents:
         self._words = operation_words(config) | self._more_words
         self._default = self._words.get("null", INSERT if config.op in ("op", None) else None)
         """The operation of an event that names none."""
-        roles = ("u", "v", "op", "ts", "id")
-        self._paths = {role: path for role in roles if (path := getattr(config, role)) is not None}
+        self._paths = {role: path for role in ROLES if (path := getattr(config, role)) is not None}
         taken = {path.partition(".")[0] for path in self._paths.values()}
         watched = (*_OPERATION_FIELDS, *_DELETED_FIELDS) if watches and config.op == "op" else ()
         self._watched = [field for field in watched if field not in taken]
@@ -100,12 +100,8 @@ class PlainEvents:
         """The one event of a record."""
         config, max_length = self._config, self._limits.id_length
         self._require_record(event)
-        if (
-            type(event) is dict
-            and config.op in event
-            and self._word(event) is None
-            and "null" not in self._words
-        ):
+        is_null = type(event) is dict and config.op in event and self._word(event) is None
+        if is_null and "null" not in self._words:
             raise unknown_operation(None, self._words)
         op, time, key = self._operation_of(event), self._time_of(event), self._key_of(event)
         by_id = op == DELETE and key is not None

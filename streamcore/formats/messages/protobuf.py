@@ -96,9 +96,8 @@ def _value(field: Any, value: Any, entered: Entered) -> Any:
     if isinstance(value, Message):
         return _plain(value, entered, field.name)
     if isinstance(value, Mapping):
-        return {
-            str(key): _value(field.message_type.fields_by_name["value"], value[key], entered) for key in value
-        }
+        entry = field.message_type.fields_by_name["value"]
+        return {str(key): _value(entry, value[key], entered) for key in value}
     return [_value(field, item, entered) for item in value]
 
 
@@ -132,7 +131,5 @@ _SINGLE_VALUES: dict[str, Callable[[Any], Any]] = {
     "google.type.Date": _date,
     "google.type.DateTime": _date_time,
     "google.type.Decimal": lambda message: _number(message.value or "0"),
-    "confluent.type.Decimal": lambda message: _number(
-        f"{int.from_bytes(message.value, signed=True)}e{-message.scale}"
-    ),
+    "confluent.type.Decimal": lambda m: _number(f"{int.from_bytes(m.value, signed=True)}e{-m.scale}"),
 }

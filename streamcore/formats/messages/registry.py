@@ -18,6 +18,7 @@ from streamcore.errors import InputError, StreamcoreError
 from streamcore.formats.messages.registry_client import MAX_ID, Entry, RegistryClient
 
 Headers = Sequence[tuple[str, bytes | None]] | None
+Messages = Sequence[bytes | None]
 Reader = Callable[[bytes], Any]
 """Turns a payload into JSON data, and may fail in any way."""
 
@@ -48,14 +49,13 @@ class Unframer:
             self._client = RegistryClient(config)
 
     def framed_by_headers(
-        self, values: Sequence[bytes | None], keys: Sequence[bytes | None] | None, headers: Sequence[Headers]
-    ) -> tuple[Sequence[bytes | None], Sequence[bytes | None] | None]:
+        self, values: Messages, keys: Messages | None, headers: Sequence[Headers]
+    ) -> tuple[Messages, Messages | None]:
         """The values and keys with the schema ids of their headers before them."""
         if self._config.url is None or not any(headers):
             return values, keys
-        return _prefixed(values, headers, "__value_schema_id"), keys and _prefixed(
-            keys, headers, "__key_schema_id"
-        )
+        keys = keys and _prefixed(keys, headers, "__key_schema_id")
+        return _prefixed(values, headers, "__value_schema_id"), keys
 
     def key(self, key: bytes | None, beside_framed_value: bool) -> bytes | None:
         """A key as JSON. One that only starts like a frame, as a big-endian number does, stays as it is."""
@@ -142,6 +142,6 @@ def _extra(name: str) -> Callable[..., Reader]:
         ) from None
 
 
-def _prefixed(parts: Sequence[bytes | None], headers: Sequence[Headers], name: str) -> list[bytes | None]:
+def _prefixed(parts: Messages, headers: Sequence[Headers], name: str) -> list[bytes | None]:
     schema_ids = (dict(found or ()).get(name) or b"" for found in headers)
     return [None if part is None else first + part for first, part in zip(schema_ids, parts, strict=True)]

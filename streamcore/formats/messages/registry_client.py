@@ -63,9 +63,8 @@ class RegistryClient:
             if name not in found:
                 route = f"/subjects/{quote(subject, safe='')}/versions/{version}"
                 # A version that was soft-deleted still serves the schemas that refer to it.
-                inner = self._entry(route, self._get(route, query)) or self._entry(
-                    route, self._get(route, query | {"deleted": "true"})
-                )
+                inner = self._entry(route, self._get(route, query))
+                inner = inner or self._entry(route, self._get(route, query | {"deleted": "true"}))
                 if inner is None:
                     raise LookupError(f"the registry has no version {version} of the subject {subject!r}")
                 found[name] = ""  # against a circle of references

@@ -24,8 +24,7 @@ class Unmatched:
     """Looks at a stream's first records until everything has matched, so that the rest cost nothing."""
 
     def __init__(self, config: MessageConfig) -> None:
-        conditions = [*config.where, *(condition for rule in config.rules for condition in rule.where)]
-        named = [config.ts, *(path for rule in config.rules for path in (rule.u, rule.v))]
+        conditions, named = config.conditions, [config.ts, *config.end_paths]
         named += {"json": [config.op, config.id], "debezium": [config.id]}.get(config.format, [])
         paths = [path for path in named if path and path not in ("u", "v", "op", "ts", "id")]
         self._paths = list(dict.fromkeys(paths + [condition.path for condition in conditions]))
@@ -37,18 +36,18 @@ class Unmatched:
         self._lock = threading.Lock()  # requests are decoded on several threads
 
     @property
-    def looking(self) -> bool:
+    def _looking(self) -> bool:
         """Whether more records are wanted."""
         return self._count < MANY and bool(self._paths or self._tests)
 
     def watch(self, records: Iterable[Any]) -> None:
         """Take as many of a stream's next records as are wanted, and log the findings after the last."""
-        if not self.looking:
+        if not self._looking:
             return
         with self._lock:
             for record in islice(records, MANY - self._count):
                 self.add(record)
-                if not self.looking:
+                if not self._looking:
                     for finding in self.findings(f"the first {MANY:,} records"):
                         logger.warning("messages: %s", finding)
                     return

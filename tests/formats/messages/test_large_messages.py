@@ -43,7 +43,7 @@ def decoded_bytes(monkeypatch):
 def test_a_flood_of_bad_items_is_refused_at_the_first(decoded_bytes, settings, parts, reason):
     decoder, body = MessageDecoder(settings and mapping(settings)), parts[0] + parts[1] * MANY + parts[2]
     with pytest.raises(InputError, match=reason):
-        decoder.decode_body(body)
+        decoder.decode_request(body)
     assert sum(decoded_bytes) < 2_000_000
     decoded_bytes.clear()
     assert [index for index, _ in decoder.decode([GOOD, body, GOOD]).rejects] == [1]
@@ -54,12 +54,14 @@ def test_a_flood_of_bad_items_is_refused_at_the_first(decoded_bytes, settings, p
 def test_a_large_body_is_read_whole_and_a_late_fault_has_its_line(frame):
     opening, between, closing = frame
     events = [b'{"u":%d,"v":"a,]}\\""}' % n for n in range(60_000)]
-    assert MessageDecoder().decode_body(opening + between.join(events) + closing).u.tolist() == [
+    assert MessageDecoder().decode_request(opening + between.join(events) + closing).events.u.tolist() == [
         *range(60_000)
     ]
     for fault, reason in (b'{"u":1}', "line 59002, event 59001: 'v'"), (b'{"u":x}', "line 59002: not valid"):
         with pytest.raises(InputError, match=reason):
-            MessageDecoder().decode_body(opening + between.join([*events[:59_000], fault, *events]) + closing)
+            MessageDecoder().decode_request(
+                opening + between.join([*events[:59_000], fault, *events]) + closing
+            )
 
 
 events = st.sampled_from([{"u": 1, "v": 2}, {"u": '\\"],[', "v": "}{", "x": [[1, 2], {"y": 3}]}, {}])

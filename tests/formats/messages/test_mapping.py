@@ -174,8 +174,10 @@ def test_a_named_id_stands_for_all_of_its_edges(copies):
 
 
 def test_a_delete_without_an_id_removes_each_edge():
-    found = MessageDecoder(mapping(PAYMENTS + "op: do")).decode_body(
-        json.dumps(payment(shop=1, do="-")).encode()
+    found = (
+        MessageDecoder(mapping(PAYMENTS + "op: do"))
+        .decode_request(json.dumps(payment(shop=1, do="-")).encode())
+        .events
     )
     assert found.op.tolist() == [DELETE, DELETE] and found.key is None
 

@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from typing import get_args
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamcore.config import Limits, load_config
-from streamcore.config.messages import MESSAGE_FORMATS, MessageConfig
+from streamcore.config.messages import MessageConfig, MessageFormat
 from streamcore.errors import InputError
 from streamcore.formats.messages.decoder import MessageDecoder
 from streamcore.formats.messages.plain import PlainEvents
@@ -124,7 +125,7 @@ def test_the_limits_admit_what_reaches_them():
 )
 def test_a_bad_body_is_named_by_line(body, place):
     with pytest.raises(InputError, match=place):
-        MessageDecoder().decode_body(body)
+        MessageDecoder().decode_request(body)
 
 
 @pytest.mark.parametrize(
@@ -138,12 +139,12 @@ def test_a_bad_body_is_named_by_line(body, place):
 )
 def test_a_request_is_not_advised_settings_that_apply_only_to_sources(event):
     with pytest.raises(InputError, match="a request always takes") as error:
-        MessageDecoder().decode_body(json.dumps(event).encode())
+        MessageDecoder().decode_request(json.dumps(event).encode())
     assert "messages." not in str(error.value) and "--" not in str(error.value)
 
 
 def test_a_body_from_powershell():
-    assert rows(MessageDecoder().decode_body('{"u": "é", "v": 2}'.encode("utf-16"))) == [
+    assert rows(MessageDecoder().decode_request('{"u": "é", "v": 2}'.encode("utf-16")).events) == [
         ("é", "2", 1, None, None)
     ]
 
@@ -190,13 +191,15 @@ def test_settings_that_contradict_each_other_are_refused(settings):
 )
 def test_times_in_any_unit_and_iso_8601(time):
     assert seconds(time) == NOON
-    assert MessageDecoder().decode_body(json.dumps({"u": 1, "v": 2, "ts": time}).encode()).ts == [NOON]
+    assert MessageDecoder().decode_request(json.dumps({"u": 1, "v": 2, "ts": time}).encode()).events.ts == [
+        NOON
+    ]
 
 
 def test_the_time_unit_can_be_fixed():
-    assert MessageDecoder(MessageConfig(time_unit="ms")).decode_body(b'{"u": 1, "v": 2, "ts": 5000}').ts == [
-        5
-    ]
+    assert MessageDecoder(MessageConfig(time_unit="ms")).decode_request(
+        b'{"u": 1, "v": 2, "ts": 5000}'
+    ).events.ts == [5]
 
 
 def test_the_records_time_dates_events_without_their_own():
@@ -325,7 +328,7 @@ NEIGHBOURS = {
 
 
 @settings(max_examples=500)
-@given(arbitrary, arbitrary, st.sampled_from(MESSAGE_FORMATS))
+@given(arbitrary, arbitrary, st.sampled_from(get_args(MessageFormat)))
 def test_arbitrary_bytes_crash_nothing_and_harm_no_neighbour(value, key, format):
     decoder, good = MessageDecoder(MessageConfig(format=format)), NEIGHBOURS[format]
     decoded = decoder.decode([good, value, good], [None, key, None], [1, 2, 3])
@@ -336,7 +339,7 @@ def test_arbitrary_bytes_crash_nothing_and_harm_no_neighbour(value, key, format)
     json.dumps([found, decoded.rejects], ensure_ascii=False).encode()
     if value is not None and format == "json" and value[:1] != b"\0":
         try:
-            assert len(decoder.decode_body(value)) == len(found) - 2
+            assert len(decoder.decode_request(value).events) == len(found) - 2
         except InputError:
             assert decoded.rejects
 

@@ -1,10 +1,9 @@
 """Questions about input that can be read in several ways. An answer is offered only once it has been tried."""
 
 import shlex
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from itertools import islice
-from typing import Any
 
 import msgspec
 
@@ -46,10 +45,8 @@ class Adviser:
         """The cause, the first rows, and each choice that works with the edges that it gives."""
         answers = self._working(doubt.choices, {}, _FOLLOW_UPS)[:_MOST_CHOICES]
         options = " or ".join(flags for flags, _ in answers) or doubt.blanks
-        remedy = (
-            f"say how to read it, with {options}" if options else "no option was found that reads it as edges"
-        )
-        lines = [f"{doubt}: {remedy}"]
+        remedy = f"say how to read it, with {options}"
+        lines = [f"{doubt}: {remedy if options else 'no option was found that reads it as edges'}"]
         if rows := [f"    {shown(row)}" for row in islice(first_rows, _ROWS_SHOWN)]:
             lines += ["The first rows:", *rows]
         lines += [f"{flags} {edges}" for flags, edges in answers]
@@ -74,9 +71,8 @@ class Adviser:
                     answers.append((_flags(choice), edges))
             except Unclear as doubt:
                 found = self._working(doubt.choices, choice, follow_ups - 1) if follow_ups else []
-                answers += found or [(f"{_flags(choice)} {doubt.blanks}", "needs their names")] * bool(
-                    doubt.blanks
-                )
+                blank = [(f"{_flags(choice)} {doubt.blanks}", "needs their names")] if doubt.blanks else []
+                answers += found or blank
             except InputError:
                 continue
         return list(dict.fromkeys(answers))
@@ -85,19 +81,10 @@ class Adviser:
         options = msgspec.structs.replace(self._reading.options, **choice)
         edges: list[str] = []
         events = bad = 0
+        report = Report(self._reading.report.name)
+        trial = replace(self._reading, options=options, report=report, after=0, on_trial=True)
         try:
-            for chunk in filter(
-                None,
-                self._read(
-                    replace(
-                        self._reading,
-                        options=options,
-                        report=Report(self._reading.report.name),
-                        after=0,
-                        on_trial=True,
-                    )
-                ),
-            ):
+            for chunk in filter(None, self._read(trial)):
                 events, bad = events + len(chunk.events), bad + len(chunk.bad)
                 ends = zip(id_list(chunk.events.u), id_list(chunk.events.v), strict=True)
                 edges += islice((f"{shown(u)} - {shown(v)}" for u, v in ends if str(u) != str(v)), 3)
@@ -109,10 +96,10 @@ class Adviser:
 
 
 def _flags(choice: Choice) -> str:
-    def flag(name: str, value: Any) -> Sequence[str]:
-        name = name.replace("_", "-")
-        if isinstance(value, bool):
-            return [f"--{name}" if value else f"--no-{name}"]
-        return f"--{name}", shlex.quote(str(value))
+    return " ".join(_flag(name.replace("_", "-"), value) for name, value in choice.items())
 
-    return " ".join(word for name, value in choice.items() for word in flag(name, value))
+
+def _flag(name: str, value: object) -> str:
+    if isinstance(value, bool):
+        return f"--{name}" if value else f"--no-{name}"
+    return f"--{name} {shlex.quote(str(value))}"

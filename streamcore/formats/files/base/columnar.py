@@ -72,9 +72,8 @@ def chunk_of(
     events = EventBatch(u=u, v=v, op=op, ts=times, key=keys)
     if not checker.reasons:
         return Chunk(events, positions, [], unit=unit)
-    bad = [
-        BadRow(at := int(positions[row]), f"{unit} {at}", why) for row, why in sorted(checker.reasons.items())
-    ]
+    reasons = [(int(positions[row]), why) for row, why in sorted(checker.reasons.items())]
+    bad = [BadRow(at, f"{unit} {at}", why) for at, why in reasons]
     good = np.delete(np.arange(count), list(checker.reasons))
     events = events.take(good)
     u, v = id_column(id_list(events.u)), id_column(id_list(events.v))

@@ -4,7 +4,7 @@ import codecs
 import io
 import re
 from collections.abc import Generator, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import NamedTuple
 
@@ -27,6 +27,8 @@ codecs.register_error("streamcore.zero", lambda error: ("\0", error.end))
 
 @dataclass(frozen=True, slots=True)
 class Block:
+    """A run of whole lines, with their numbers."""
+
     text: bytes
     """Valid UTF-8 in which every line ends in a line feed. A bad line is left empty."""
     first_line: int
@@ -34,9 +36,11 @@ class Block:
     bad: list[BadRow]
 
     def lines(self) -> list[str]:
+        """The lines without their ends."""
         return self.text.decode().split("\n")[:-1]
 
     def from_line(self, line: int) -> "Block":
+        """The block without the lines before this one."""
         skipped = min(max(line - self.first_line, 0), self.line_count)
         text = self.text.split(b"\n", skipped)[-1] if skipped else self.text
         return Block(text, self.first_line + skipped, self.line_count - skipped, self.bad)
@@ -52,9 +56,8 @@ def as_utf8(head: bytes, pieces: Pieces, reading: Reading) -> tuple[Pieces, bool
     if encoding is None or head.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         encoding = marked_encoding(head) or _declared_encoding(head)
     if encoding is not None:
-        reading.report.detected.append(
-            "UTF-8 with a byte-order mark" if encoding == "utf-8-sig" else encoding
-        )
+        name = "UTF-8 with a byte-order mark" if encoding == "utf-8-sig" else encoding
+        reading.report.detected.append(name)
         pieces = _transcoded(pieces, encoding, reading)
     return _with_line_feeds(pieces), encoding is not None
 
@@ -104,8 +107,7 @@ def blocks(pieces: Pieces, reading: Reading, guess_code_page: bool) -> Blocks:
         if (skip := reading.options.skip_rows) >= block.first_line:
             rest = block.from_line(skip + 1)
             reading.report.ignored["skipped"] += block.line_count - rest.line_count
-            bad = [row for row in rest.bad if row.position > skip]
-            block = Block(rest.text, rest.first_line, rest.line_count, bad)
+            block = replace(rest, bad=[row for row in rest.bad if row.position > skip])
         yield block
 
 
@@ -163,6 +165,7 @@ def in_code_page(line: bytes, reading: Reading) -> bytes | None:
 
 
 def is_utf8(text: bytes) -> bool:
+    """Whether the bytes decode."""
     try:
         return text.isascii() or bool(text.decode())
     except UnicodeDecodeError:
@@ -204,12 +207,7 @@ class Sample(NamedTuple):
 
     def content(self, comments: str) -> list[Line]:
         """The lines that are neither blank nor comments."""
-        filled = (line for line in self.lines if line[1].strip(_BLANK))
-        return [
-            line
-            for line in filled
-            if line[1].lstrip()[:1] not in comments or not is_comment(line[1], comments)
-        ]
+        return [line for line in self.lines if line[1].strip(_BLANK) and not is_comment(line[1], comments)]
 
 
 def sample(source: Blocks, comments: str) -> Generator[None, None, tuple[Sample, Blocks]]:
@@ -228,7 +226,7 @@ def sample(source: Blocks, comments: str) -> Generator[None, None, tuple[Sample,
             line = raw[:-1].decode()
             lines.append((number, line))
             size += len(line) + 1
-            if (start := line.lstrip()[:1]) and (start not in comments or not is_comment(line, comments)):
+            if line.strip() and not is_comment(line, comments):
                 content += 1
                 listed += content - listed <= 3 and _VERTEX_LINE.match(line) is not None
                 usual_end = len(lines) if content <= _SAMPLE_LINES else usual_end

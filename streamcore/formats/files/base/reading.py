@@ -34,9 +34,7 @@ class Attributes(NamedTuple):
 
     def renamed(self, names: dict[str, str]) -> "Attributes":
         """The same, for a format whose columns also go by other `names`."""
-        columns: dict[str, Any] = {
-            role: names.get(column.lower(), column) for role, column in self.asked.items()
-        }
+        columns: dict[str, Any] = {role: names.get(c.lower(), c) for role, c in self.asked.items()}
         return self._replace(**columns)
 
     @property
@@ -52,6 +50,8 @@ Choice = dict[str, Any]
 
 
 class BadRow(NamedTuple):
+    """A row that makes no event, and why."""
+
     position: int
     place: str
     reason: str
@@ -71,9 +71,9 @@ class Chunk:
     events: EventBatch
     positions: NDArray[np.int64]
     bad: list[BadRow]
-    filtered: NDArray[np.int64] = field(default_factory=lambda: np.empty(0, np.int64), kw_only=True)
-    """The position of each record that failed a `where` of the mapping."""
     _: KW_ONLY
+    filtered: NDArray[np.int64] = field(default_factory=lambda: np.empty(0, np.int64))
+    """The position of each record that failed a `where` of the mapping."""
     weight: NDArray[np.float64] | None = None
     layer: "IdColumn | None" = None
     symmetric: bool | NDArray[np.bool_] = False
@@ -91,9 +91,8 @@ class Chunk:
     @property
     def last_position(self) -> int:
         """Of anything in the chunk, or 0."""
-        return int(
-            max([*self.positions[-1:], *self.filtered[-1:], *(row.position for row in self.bad[-1:]), 0])
-        )
+        lasts = [*self.positions[-1:], *self.filtered[-1:], *(row.position for row in self.bad[-1:])]
+        return int(max(lasts, default=0))
 
 
 @dataclass
@@ -117,9 +116,11 @@ class Report:
             self.sample[position] = f"{unit} {position}", text.decode(errors="backslashreplace")
 
     def reset(self) -> None:
+        """Start afresh, for another pass over the file."""
         self.detected, self.notes, self.events, self.only_adds, self.ignored = [], [], 0, True, Counter()
 
     def count(self, events: EventBatch) -> None:
+        """Add events to the totals."""
         self.events += len(events)
         self.only_adds = self.only_adds and events.key is None and bool((events.op == INSERT).all())
 
@@ -129,10 +130,12 @@ class Report:
         return f"{self.name}: edges: {edge_count:,}{ignored}"
 
     def note(self, text: str) -> None:
+        """Add a remark, once."""
         if text not in self.notes:
             self.notes.append(text)
 
     def lines(self) -> list[str]:
+        """The report for a person to read. The totals come last."""
         kinds = ", ".join(f"{count:,} {kind}" for kind, count in self.ignored.items() if count)
         totals = f"events read: {self.events:,}; rows ignored: {self.ignored.total():,}"
         lines = [", ".join(self.detected) or "empty", *self.notes, f"{totals} ({kinds})" if kinds else totals]
@@ -141,6 +144,8 @@ class Report:
 
 @dataclass(frozen=True)
 class Reading:
+    """The settings and the report of one pass over a file."""
+
     options: FileConfig
     messages: MessageConfig
     limits: Limits

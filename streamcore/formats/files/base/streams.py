@@ -86,9 +86,8 @@ class Input:
         self._callers = not isinstance(path, str)
         if isinstance(path, str) and self.folder is None:
             try:
-                self.file = self._resources.enter_context(
-                    io.FileIO(0 if path == "-" else path, closefd=path != "-")
-                )
+                self.file = io.FileIO(0 if path == "-" else path, closefd=path != "-")
+                self._resources.enter_context(self.file)
             except (OSError, ValueError) as error:
                 raise reading.error(f"cannot be read: {getattr(error, 'strerror', error)}") from None
             self.regular = path != "-" and stat.S_ISREG(os.fstat(self.file.fileno()).st_mode)
@@ -98,13 +97,16 @@ class Input:
 
     @property
     def suffix(self) -> str:
+        """The ending of the name, without those of compression."""
         return PurePosixPath(_COMPRESSED_SUFFIX.sub("", self.name)).suffix
 
     @property
     def ended_in_mid_line(self) -> bool:
+        """Whether a plain file ended without a line end."""
         return self._open_line and not self._packed
 
     def close(self) -> None:
+        """Close what was opened here."""
         self._resources.close()
 
     def content(self) -> Generator[None, None, tuple[bytes, Pieces]]:
@@ -163,9 +165,8 @@ class Input:
                 piece = self.file.read(self._reading.block_size)
                 piece = piece.encode() if isinstance(piece, str) else bytes(piece or b"")
             except (*_DAMAGE, ValueError, TypeError) as error:
-                raise self._reading.error(
-                    f"cannot be read: {getattr(error, 'strerror', None) or error}"
-                ) from None
+                reason = getattr(error, "strerror", None) or error
+                raise self._reading.error(f"cannot be read: {reason}") from None
             if not piece and not self.following:
                 self._open_line = last not in b"\r\n\0"
                 return

@@ -24,6 +24,7 @@ _EDGE_LIST = [{"format": "edgelist"}]
 
 
 def counts(cells: list[str], meaning: str) -> list[int]:
+    """The cells as integers, or an InputError that says what they should mean."""
     for cell in cells:
         if not (cell.isascii() and cell.isdecimal() and len(cell) < 19):
             raise InputError(f"{shown(cell)} is not {meaning}")
@@ -31,6 +32,7 @@ def counts(cells: list[str], meaning: str) -> list[int]:
 
 
 def vertex_numbers(cells: list[str], vertex_count: int) -> list[int]:
+    """The cells as the numbers of vertices, which begin at 1."""
     meaning = f"a vertex number from 1 to {vertex_count}"
     numbers = counts(cells, meaning)
     if numbers and not 1 <= min(numbers) <= max(numbers) <= vertex_count:

@@ -86,9 +86,8 @@ class Edges:
                     raise reading.error(str(error), self.line) from None
                 except InputError as error:
                     bad.append(bad_line(self.line, str(error), tuple(getattr(error, "choices", ()))))
-            events = EventBatch(
-                u=id_column(self._u), v=id_column(self._v), op=np.full(len(self._u), INSERT, np.int8)
-            )
+            op = np.full(len(self._u), INSERT, np.int8)
+            events = EventBatch(u=id_column(self._u), v=id_column(self._v), op=op)
             chunk = Chunk(events, np.array(self._lines, np.int64), sorted(bad))
             yield self._with_values(chunk, slice(0, len(self._u))) if self._u else chunk
             self._clear()

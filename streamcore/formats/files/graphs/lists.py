@@ -34,10 +34,6 @@ def _ids(cells: list[str], reading: Reading) -> list[Any]:
     return [checked_id(cell, "an id", reading.limits.id_length) for cell in cells]
 
 
-def _comments(reading: Reading) -> str:
-    return "#" if reading.options.comments is None else reading.options.comments
-
-
 def _unquoted(text: str) -> str:
     return (tokens(text) or [""])[0] if text.startswith('"') else text.strip()
 
@@ -49,7 +45,7 @@ def read_adjacency_list(sample: Sample, blocks: Blocks, reading: Reading) -> Chu
         if ids := _ids(cells_of(line), reading):
             edges.fan(ids[0], ids[1:], False, {})
 
-    comments = _comments(reading)
+    comments = reading.options.comment_marks("#")
     texts = [text for _, text in sample.content(comments)]
     cells_of = _list_splitter(texts, reading.options.separator)
     if reading.options.comments is None:
@@ -70,11 +66,8 @@ def _list_splitter(texts: list[str], delimiter: str | None) -> Callable[[str], l
         rows = [set(cells_of(text[:2000])) for text in texts[:1000]]
         heads = {cell for text in texts[:1000] for cell in cells_of(text[:2000])[:1]}
         cells, linked = sum(map(len, rows)), sum(len(row) > 1 for row in rows)
-        if (
-            not linked
-            or 2 * len(heads) < len(rows)
-            or any(cell[-1:] in ",;:|" for row in rows for cell in row)
-        ):
+        punctuated = any(cell[-1:] in ",;:|" for row in rows for cell in row)
+        if not linked or 2 * len(heads) < len(rows) or punctuated:
             return -1
         return (sum(len(row & heads) for row in rows) - len(rows)) / max(cells - len(rows), 1)
 
@@ -89,10 +82,8 @@ def _list_splitter(texts: list[str], delimiter: str | None) -> Callable[[str], l
 
 def is_multiline(texts: list[str]) -> bool:
     """Whether each line `vertex degree` is followed by so many lines, each with a neighbour and no number."""
-    if (
-        sum(bool(_ONE_ID.fullmatch(found[1])) for found in map(_DICTIONARY.fullmatch, texts[:50]) if found)
-        > 1
-    ):
+    with_values = filter(None, map(_DICTIONARY.fullmatch, texts[:50]))
+    if sum(bool(_ONE_ID.fullmatch(found[1])) for found in with_values) > 1:
         return True  # even if the counts are wrong, which the reader then reports
     at = lists = 0
     while at < len(texts):
@@ -124,7 +115,7 @@ def read_multiline(sample: Sample, blocks: Blocks, reading: Reading) -> Chunks:
 
     reading.report.detected.append("multiline adjacency list")
     edges = Edges(reading)
-    yield from edges.by_line(blocks, read_line, _comments(reading))
+    yield from edges.by_line(blocks, read_line, reading.options.comment_marks("#"))
     if missing:
         raise reading.error(f"the file is cut short: {shown(vertex)} lacks {missing} of its neighbours")
 
@@ -156,20 +147,19 @@ def read_with_dictionaries(sample: Sample, blocks: Blocks, reading: Reading) -> 
         elif any(cells):
             raise InputError(f"expected the two ends of an edge and a dictionary, found {shown(line)}")
 
-    texts = [_with_values(text, False)[0] for _, text in sample.content(_comments(reading))]
+    texts = [_with_values(text, False)[0] for _, text in sample.content(reading.options.comment_marks("#"))]
     delimiter = reading.options.separator or detect_delimiter(texts, False)
     reading.report.detected.append("edge list with dictionaries")
     edges = Edges(reading, own=())
-    return edges.by_line(blocks, read_line, _comments(reading))
+    return edges.by_line(blocks, read_line, reading.options.comment_marks("#"))
 
 
 def read_sif(sample: Sample, blocks: Blocks, reading: Reading) -> Chunks:
     """Cytoscape's simple interaction format: a vertex, a relation, and any number of neighbours."""
 
     def read_line(line: str) -> None:
-        cells = (
-            list(filter(None, map(str.strip, line.split("\t")))) if tabs and "\t" in line else tokens(line)
-        )
+        tabbed = tabs and "\t" in line
+        cells = list(filter(None, map(str.strip, line.split("\t")))) if tabbed else tokens(line)
         if len(cells) == 1 or (tabs and cells and "\t" not in line.strip()):
             reading.report.ignored["with one vertex and no edge"] += 1
         elif len(cells) == 2:
@@ -183,9 +173,7 @@ def read_sif(sample: Sample, blocks: Blocks, reading: Reading) -> Chunks:
     reading.report.detected.append("SIF")
     attributes = reading.attributes.renamed(dict.fromkeys(("2", "interaction", "type"), "relation"))
     edges = Edges(replace(reading, attributes=attributes), ["relation"])
-    return edges.by_line(
-        blocks, read_line, "# " if reading.options.comments is None else reading.options.comments
-    )
+    return edges.by_line(blocks, read_line, reading.options.comment_marks("# "))
 
 
 def may_be_lgl(sample: Sample) -> bool:
@@ -268,11 +256,11 @@ def read_transposed(sample: Sample, blocks: Blocks, reading: Reading) -> Chunks:
             if len(rows) > 3 or len(rows[-1]) != len(rows[0]):
                 raise InputError("expected two rows of ids, all of one length, and at most a row of weights")
 
-    texts = [text[:10_000] for _, text in sample.content(_comments(reading))]
+    texts = [text[:10_000] for _, text in sample.content(reading.options.comment_marks("#"))]
     delimiter = reading.options.separator or detect_delimiter(texts, False)
     reading.report.detected.append("a row for each end")
     edges = Edges(reading)
-    yield from edges.each_line(blocks, read_line, _comments(reading))
+    yield from edges.each_line(blocks, read_line, reading.options.comment_marks("#"))
     if len(rows) == 1:
         raise reading.error("expected two rows of ids, and there is one")
     named = len(rows[0]) > 1 and not is_integer(rows[0][0]) and is_integer(rows[0][1]) if rows else False

@@ -11,6 +11,7 @@ from streamcore.formats.files.graphs.gathering import Edges
 from streamcore.formats.files.tables.cells import (
     DELIMITERS,
     WHITESPACE,
+    as_number,
     detect_delimiter,
     is_number,
     split,
@@ -22,6 +23,7 @@ from streamcore.formats.files.tables.names import plain_name
 from streamcore.formats.files.tables.shapes import is_matrix_like
 from streamcore.formats.values import shown
 
+SEPARATE_SIDES = "rows and columns are separate vertices, whose ids begin with L and R"
 _NOTHING = frozenset({"0", "0.0", "", "-", ".", "na", "nan", "false"})
 
 
@@ -40,7 +42,7 @@ def is_edge(cell: str) -> bool:
         return cell.lower() == "true"
     if not is_number(cell):
         raise InputError(f"{shown(cell)} is not a number, as a cell of a matrix must be")
-    return float(cell.replace(",", ".")) != 0
+    return as_number(cell) != 0
 
 
 def add_entries(edges: Edges, entries: Sequence[Entry], one_mode: bool, **values: str) -> None:
@@ -71,9 +73,8 @@ def _top(lines: list[Line], delimiter: str) -> tuple[int, list[list[str]]]:
     """The line at which the matrix begins, under any title, and its first rows without empty last columns."""
     rows = [_cells(text, delimiter) for _, text in lines[: HEADER_WITHIN + 10]]
     width = usual_width(rows)
-    fitting = (
-        at for at, row in enumerate(rows) if 2 * filled(row) >= width and len(row) >= max(width - 1, 2)
-    )
+    narrowest = max(width - 1, 2)
+    fitting = (at for at, row in enumerate(rows) if 2 * filled(row) >= width and len(row) >= narrowest)
     if (at := next(fitting, None)) is None:
         return 0, []
     rows = rows[at:]
@@ -99,27 +100,23 @@ def labelled_delimiter(lines: list[Line], reading: Reading) -> str | None:
         spare = 2 * (len(names) > 4)
         labels, count = [row[0] for row in rows], sum(number > first_line for number, _ in lines)
         known = set(map(_gist, labels)) & set(map(_gist, names))
-        if (
-            len(known) < len(labels) - spare
-            or not min(len(names), HEADER_WITHIN) - spare <= count <= len(names) + spare
-        ):
+        square = min(len(names), HEADER_WITHIN) - spare <= count <= len(names) + spare
+        if len(known) < len(labels) - spare or not square:
             continue
         cells = [row[1:] for row in rows]
         if sum(_is_label(cell) for row in cells for cell in row[:50]) > spare * len(rows) // 2:
             continue
         # pandas numbers the rows and the columns of a few edges just so.
         few = len(names) < 5 and all(map(is_number, names))
-        if not few or (
-            all(len(row) == len(names) and all(map(is_number, row)) for row in cells)
-            and is_matrix_like(cells)
-        ):
+        numbers = few and all(len(row) == len(names) and all(map(is_number, row)) for row in cells)
+        if not few or (numbers and is_matrix_like(cells)):
             return delimiter
     return None
 
 
 def read_matrix(sample: Sample, blocks: Blocks, reading: Reading) -> Iterator[Chunk | None]:
     """Rows and columns without labels are numbered from 0."""
-    comments = "# " if reading.options.comments is None else reading.options.comments
+    comments = reading.options.comment_marks("# ")
     lines = sample.content(comments)
     delimiter = reading.options.separator or labelled_delimiter(lines, reading)
     delimiter = delimiter or detect_delimiter([text[:10_000] for _, text in lines[:50]], True)
@@ -155,12 +152,10 @@ def read_matrix(sample: Sample, blocks: Blocks, reading: Reading) -> Iterator[Ch
     reading.report.detected.append(f"matrix, {len(labels)} by {width}")
     shared = set(labels) & set(names)
     if not one_mode and 2 * len(shared) > width and not all(map(is_number, shared)):
-        odd = min(set(labels) ^ set(names))
-        raise reading.error(
-            f"{shown(odd)} names only a row or only a column, and most labels name both", first_line
-        )
+        odd = shown(min(set(labels) ^ set(names)))
+        raise reading.error(f"{odd} names only a row or only a column, and most labels name both", first_line)
     if not one_mode and shared and all(map(is_number, shared)) and not reading.attributes.two_sided:
-        reading.report.note("rows and columns are separate vertices, whose ids begin with L and R")
+        reading.report.note(SEPARATE_SIDES)
         labels, names = [f"L{label}" for label in labels], [f"R{name}" for name in names]
     add_entries(edges, [Entry(labels[r], names[c], value, line) for r, c, value, line in entries], one_mode)
     yield from edges.whole()

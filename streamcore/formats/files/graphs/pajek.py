@@ -1,5 +1,6 @@
 """Pajek networks. Vertices go by their labels, or by their numbers if two share a label."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,7 +9,7 @@ from streamcore.formats.files.base.lines import Blocks, Sample
 from streamcore.formats.files.base.reading import Chunk, Reading
 from streamcore.formats.files.graphs.adjacency import counts, vertex_numbers
 from streamcore.formats.files.graphs.gathering import Edges, Unreadable
-from streamcore.formats.files.tables.cells import is_number, tokens
+from streamcore.formats.files.tables.cells import as_number, is_number, tokens
 from streamcore.formats.values import checked_id, shown
 
 _LINKS = ("*edges", "*arcs", "*edgeslist", "*arcslist", "*matrix")
@@ -81,7 +82,7 @@ class _Pajek:
         width, height = vertex_count - self._first_mode, self._first_mode or vertex_count
         if len(cells) != width or self._matrix_row > height or not all(map(is_number, cells)):
             raise InputError(f"expected a row of a {height} by {width} matrix of numbers")
-        entries = {at: c for at, c in enumerate(cells, self._first_mode + 1) if float(c.replace(",", "."))}
+        entries = {at: c for at, c in enumerate(cells, self._first_mode + 1) if as_number(c)}
         return [self._matrix_row, *entries], list(entries.values())
 
     def _begin(self, section: str, arguments: list[str]) -> None:
@@ -106,9 +107,7 @@ class _Pajek:
             return
         self._labels_checked = True
         labels = set(self._labels.values())
-        numbers = (
-            int(label) for label in labels if label.isascii() and label.isdecimal() and len(label) < 19
-        )
+        numbers = (int(label) for label in labels if re.fullmatch("[0-9]{1,18}", label))
         takes_a_number = any(1 <= n <= (self._vertex_count or 0) and n not in self._labels for n in numbers)
         if len(labels) < len(self._labels) or takes_a_number:
             self._labels = {}

@@ -9,7 +9,7 @@ from streamcore.formats.files.base.lines import Blocks, Line, Sample
 from streamcore.formats.files.base.reading import Chunk, Reading
 from streamcore.formats.files.graphs.adjacency import vertex_numbers
 from streamcore.formats.files.graphs.gathering import Edges
-from streamcore.formats.files.graphs.matrices import Entry, add_entries, is_edge
+from streamcore.formats.files.graphs.matrices import SEPARATE_SIDES, Entry, add_entries, is_edge
 from streamcore.formats.values import shown
 
 _WORD = re.compile(r'"([^"]*)"|([^\s,]+)')
@@ -91,12 +91,8 @@ class _Dl:
             if not all(map(str.isdecimal, rows & columns)) and self._size["row"] == self._size["col"]:
                 self._two_mode = False  # a square matrix with the same labels on both sides
             else:
-                self._edges.reading.report.note(
-                    "rows and columns are separate vertices, whose ids begin with L and R"
-                )
-                matrices = [
-                    [Entry(f"L{e.row}", f"R{e.column}", *e[2:]) for e in matrix] for matrix in matrices
-                ]
+                self._edges.reading.report.note(SEPARATE_SIDES)
+                matrices = [[Entry(f"L{e.row}", f"R{e.column}", *e[2:]) for e in one] for one in matrices]
         for index, entries in enumerate(matrices):
             names = self._labels.get("mat", [])
             relation = names[index] if index < len(names) else str(index + 1)

@@ -42,7 +42,7 @@ def read_xml(sample: Sample, blocks: Blocks, reading: Reading) -> Iterator[Chunk
 
 
 class _Refused(InputError):
-    pass
+    """A fault in the document, to which the caller adds the line."""
 
 
 class _Document:
@@ -144,11 +144,8 @@ class _Document:
             raise _Refused("an edge lacks its source or its target")
         graph = next((given for name, given, _ in reversed(self._open) if name == "graph"), {})
         if self._graphml:
-            directed = fields.get("directed", graph.get("edgedefault", "directed")) in (
-                "true",
-                "1",
-                "directed",
-            )
+            default = graph.get("edgedefault", "directed")
+            directed = fields.get("directed", default) in ("true", "1", "directed")
         else:
             directed = fields.get("type", graph.get("defaultedgetype")) == "directed"
         u, v, values = fields.pop("source"), fields.pop("target"), {}

@@ -38,6 +38,11 @@ def is_number(cell: str) -> bool:
     return NUMBER.fullmatch(cell.replace(",", ".")) is not None
 
 
+def as_number(cell: str) -> float:
+    """The value of a cell for which `is_number` holds."""
+    return float(cell.replace(",", "."))
+
+
 def is_measure(cell: str) -> bool:
     """A number, a date or a time of day: what a column's name never is."""
     return is_number(cell) or bool(DATE.match(cell) or CLOCK.match(cell))
@@ -75,10 +80,8 @@ def quoted_row(lines: Sequence[str], start: int, delimiter: str) -> tuple[list[s
     """The cells of the row that begins at `lines[start]`, and the lines it takes. May raise csv.Error."""
 
     def feed() -> Iterator[str]:
-        yield (
-            re.sub(rf'(?<=[^"{re.escape(delimiter)}]") +(?={re.escape(delimiter)}|$)', "", lines[start])
-            + "\n"
-        )
+        mark = re.escape(delimiter)
+        yield re.sub(rf'(?<=[^"{mark}]") +(?={mark}|$)', "", lines[start]) + "\n"
         for index in range(start + 1, len(lines)):
             yield lines[index] + "\n"
         raise OpenQuote
@@ -102,7 +105,7 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 def most(flags: Sequence[object]) -> bool:
-    """A few bad lines must not sway what is detected."""
+    """Whether over half are true. A few bad lines must not sway what is detected."""
     return 2 * sum(map(bool, flags)) > len(flags)
 
 
@@ -122,11 +125,8 @@ def detect_delimiter(lines: list[str], spreadsheet: bool) -> str:
         return WHITESPACE if aligned and not spreadsheet else delimiter
     # A rival inside the third or a later cell, such as a decimal comma, leaves the ids as they are.
     rivals = [d for d in rivals if most([d in "".join(row[:2]) for row in rows[delimiter]])]
-    if (
-        delimiter == ";"
-        and rivals == [","]
-        and most([len(r) > 2 and ";" not in r[0] + r[1] for r in rows[","]])
-    ):
+    semicolons_in_values = most([len(row) > 2 and ";" not in row[0] + row[1] for row in rows[","]])
+    if delimiter == ";" and rivals == [","] and semicolons_in_values:
         return ","
     if not spreadsheet and _splits_at_whitespace_too(lines, delimiter):
         rivals.append(WHITESPACE)

@@ -95,12 +95,8 @@ def doubt(columns: Sequence[Column], ends: Pair, among: Sequence[int]) -> tuple[
     own = evidence(first, second)
     if own == _CERTAIN or (set(first) & set(second) and not most(list(map(is_measure, first)))):
         return None
-    if (
-        ends == (among[0], among[1])
-        and not own
-        and _is_clock(first)
-        and _spread_alike(second, columns[among[2]])
-    ):
+    leading = ends == (among[0], among[1])
+    if leading and not own and _is_clock(first) and _spread_alike(second, columns[among[2]]):
         return f"column {ends[0] + 1} looks like a time", following
     for found, pair in likeliest_pairs(columns, among):
         dropped = [columns[index] for index in ends if index not in pair]
@@ -168,13 +164,8 @@ def _is_sum(first: Column, second: Column, third: Column) -> bool:
     if not all(map(is_integer, [*first, *second])):
         return False
     differences = [int(b) - int(a) for a, b in zip(first, second, strict=True)]
-    return (
-        1
-        < len(set(third))
-        <= len(set(zip(differences, third, strict=True)))
-        == len(set(differences))
-        < len(third) / 3
-    )
+    pairs = set(zip(differences, third, strict=True))
+    return 1 < len(set(third)) <= len(pairs) == len(set(differences)) < len(third) / 3
 
 
 def _is_no_id(column: Column) -> bool:

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Collection
 
 from streamcore.config.files import parse_columns
 from streamcore.formats.files.base.advice import Unclear
@@ -22,11 +23,15 @@ from streamcore.formats.files.tables.names import (
 from streamcore.formats.values import shown
 
 HEADER_WITHIN = 30
+_MOST_TITLE_ROWS = 4
+"""More rows as wide as the table, even above a blank line, are likelier edges than a title."""
+_SURELY_NUMBERS = 20
+"""In a column of so many numbers, a word at the top is its name and no id."""
 _MARKS_OF_IDS = (r"[0-9]", r"^[^a-z]*$", r"^[A-Z]", r"[@./:-]")
 
 
 class Headers:
-    """Looks at the `lines` that are neither blank nor comments. A row is named by its place among them."""
+    """Finds the header among the `lines` that are neither blank nor comments. A row goes by its place there."""
 
     def __init__(self, lines: list[Line], reading: Reading) -> None:
         self._lines = lines
@@ -61,7 +66,7 @@ class Headers:
         set_apart = at > 0 and self._lines[at - 1][0] < number - 1
         if like_rows and any(all(map(is_number, row[:2])) for row in like_rows):
             return False
-        if like_rows and not numeric and not (set_apart and len(like_rows) < 5):
+        if like_rows and not numeric and not (set_apart and len(like_rows) <= _MOST_TITLE_ROWS):
             if letters or delimiter == WHITESPACE:
                 return False
             if len(like_rows) > 2 or ends == ["from", "to"]:
@@ -102,23 +107,22 @@ class Headers:
             unlike_ids = not stems & set(map(_stem, first[:2]))
             if unlike_ids and all(COLUMN_WORD.fullmatch(plain_name(name)) for name in first[:2]):
                 return True
-            if any(measured[2:]) and any(m and first[i] for i, m in enumerate(measured) if i > 1):
+            if any(m and first[i] for i, m in enumerate(measured) if i > 1):
                 return all(cell.lower() not in ("na", "nan", "null", "none") for cell in first[2:])
-            if any(measured[:2]) and delimiter != WHITESPACE and len(rest) >= 20:
+            if any(measured[:2]) and delimiter != WHITESPACE and len(rest) >= _SURELY_NUMBERS:
                 return True
             if unlike_ids and _are_names_of_ends(first, ids, any(measured[:2])):
                 return True
             id_like = all(len(cell) == 1 or re.search(r"[0-9@./:]", cell) for cell in first[:2])
-            apart = unlike_ids and _stands_apart(first, rest)
+            apart = unlike_ids and stands_apart(first, rest)
             if not any(measured[:2]) and not apart and (delimiter == WHITESPACE or id_like or not rest):
                 return False
         raise self._header_or_edge(at)
 
     def _header_or_edge(self, at: int) -> Unclear:
         number, text = self._lines[at]
-        return Unclear(
-            f"{shown(text)} may be a header or an edge", [{"header": True}, {"header": False}], number
-        )
+        choices = [{"header": True}, {"header": False}]
+        return Unclear(f"{shown(text)} may be a header or an edge", choices, number)
 
     def over_row_names(self, rows: list[list[str]], delimiter: str) -> int | None:
         """The place of a header that is one short because each row begins with its name, as R writes them."""
@@ -180,20 +184,26 @@ def _are_names_of_ends(first: list[str], ids: set[str], over_numbers: bool) -> b
     return True
 
 
-def _stands_apart(first: list[str], rest: list[list[str]]) -> bool:
-    """Whether a first row, whose cells do not recur, is unlike the edges below it."""
+def stands_apart(first: list[str], rest: list[list[str]]) -> bool:
+    """Whether a first row, whose cells do not recur, is unlike the edges below it. A few edges show little."""
     ids = Counter(cell for row in rest for cell in row[:2])
     no_twins = len(set(map(_stem, ids))) == 1 or not any(vertex[-1:] in ("1", "2") for vertex in ids)
-    if len(rest) >= 3 and twin_stem(*first[:2]) and no_twins:
+    if len(rest) >= 3 and twin_stem(*first[:2]) and no_twins:  # gene1 and gene2, but not Ana and Anb
         return bool(re.search("[0-9]", first[0])) or len(first[0]) > 4
-    if len(rest) < 6:
-        return False
-    for mark in _MARKS_OF_IDS:
-        if all(re.search(mark, vertex) for vertex in ids) and not any(re.search(mark, c) for c in first[:2]):
-            return True
+    return len(rest) >= 6 and (lacks_the_mark_of_ids(first, ids) or is_only_lone_edge(first, rest, ids))
+
+
+def lacks_the_mark_of_ids(first: list[str], ids: Collection[str]) -> bool:
+    """Whether every id has something, such as a digit or a capital, that the first row's two cells have not."""
+    shared = (mark for mark in _MARKS_OF_IDS if all(re.search(mark, vertex) for vertex in ids))
+    return any(not any(re.search(mark, cell) for cell in first[:2]) for mark in shared)
+
+
+def is_only_lone_edge(first: list[str], rest: list[list[str]], ids: Counter[str]) -> bool:
+    """Whether the first row alone would touch no other edge, in a graph with clearly more edges than vertices."""
     alike = any(all(re.search(mark, cell) for cell in [*ids, *first[:2]]) for mark in (r"[0-9@]", "^.$"))
-    only_lone_edge = all(ids[row[0]] > 1 or ids[row[1]] > 1 for row in rest)
-    return not alike and only_lone_edge and len(rest) >= max(1.2 * len(ids), 8)
+    all_touch = all(ids[row[0]] > 1 or ids[row[1]] > 1 for row in rest)
+    return not alike and all_touch and len(rest) >= max(1.2 * len(ids), 8)
 
 
 def _stem(name: str) -> str:

@@ -1,6 +1,7 @@
 """The layout of a text table, from its first lines: delimiter, title, header and columns."""
 
 import re
+from collections.abc import Set
 from dataclasses import dataclass, replace
 
 from streamcore.formats.files.base.advice import Unclear
@@ -19,6 +20,8 @@ WHITESPACE_FORMATS = ("edgelist", "snap", "konect")
 
 @dataclass(frozen=True)
 class Layout:
+    """How a text table is to be read."""
+
     delimiter: str
     first_line: int
     """Where the rows begin."""
@@ -49,20 +52,29 @@ class Layout:
 
 
 def detect_layout(sample: Sample, suffix: str, reading: Reading) -> Layout:
-    """Raises `Unclear` where the first lines can be read in several ways."""
+    """The layout of the first lines. Raises `Unclear` where they can be read in several ways."""
     return _Detector(sample, suffix, reading).layout()
+
+
+def are_mostly_integers(ids: list[str]) -> bool:
+    """Whether over 70% are, so that a row of totals or units does not make a table one of names."""
+    return 10 * sum(map(str.isdecimal, ids)) > 7 * len(ids)
+
+
+def is_vertex_list(alone: Set[str], ids: Set[str]) -> bool:
+    """Whether half the ids also stand `alone` on a line. One or a few would be edges that lost an end."""
+    return 2 * len(alone) >= len(ids) and len(alone) > 1
 
 
 class _Detector:
     def __init__(self, sample: Sample, suffix: str, reading: Reading) -> None:
         self._options = options = reading.options
-        self._comments = "#%" if options.comments is None else options.comments
+        self._comments = options.comment_marks()
         self._sample = sample
         self._spreadsheet = options.format in ("csv", "tsv") or suffix in (".csv", ".tsv", ".tab")
         self._konect = KONECT_HEADER.match(next((text for _, text in sample.lines if text.strip()), ""))
-        self._reading = replace(
-            reading, attributes=reading.attributes.renamed(_KONECT_NAMES if self._konect else {})
-        )
+        attributes = reading.attributes.renamed(_KONECT_NAMES if self._konect else {})
+        self._reading = replace(reading, attributes=attributes)
         self._trusted = bool(self._konect or options.columns or reading.trusted)
         self._checks_shape = not (self._trusted or reading.messages.mapped)  # a mapping has its own errors
         self._first_line = sample.lines[0][0] if sample.lines else 1
@@ -96,7 +108,7 @@ class _Detector:
         u, v = ([row[index] for row in rows if len(row) > max(ends)] for index in ends)
         regular = [row for row in rows if len(row) == width]
         ids = frozenset(row[index] for row in regular for index in ends if index < width)
-        numeric = 10 * sum(map(str.isdecimal, u + v)) > 7 * len(u + v)
+        numeric = are_mostly_integers(u + v)
         bare_comments = delimiter == WHITESPACE or options.comments is not None or numeric
         if bare_comments and options.comments is None:
             below = [text for number, text in self._sample.lines if number >= first_line]
@@ -120,7 +132,7 @@ class _Detector:
             mapping=mapping,
             ids=ids,
             lone_ids=bool(ids) and ends[0] == 0 and mapping is None and not roles.keys() & {"op", "id"},
-            lists_vertices=2 * len(alone) >= len(ids) and len(alone) > 1,
+            lists_vertices=is_vertex_list(alone, ids),
             whole_numbers=mapping is None and odd_ids.are_whole_numbers(u, v),
             first_rows=(self._lines[0][0], rows[:3]) if unsure else None,
         )
@@ -167,13 +179,9 @@ class _Detector:
                 names = split(text[1:], delimiter)
                 if len(names) < 2 or not self._headers.are_marked_names(names):
                     continue
-                above: list[list[str]] = []
-                rows: list[list[str]] = []
-                for line, other in self._lines:
-                    (above if line < number else rows).append(split(other, delimiter))
-                if all(filled(row) < len(names) for row in above) and not any(
-                    names[1] in row for row in rows
-                ):
+                above = [split(other, delimiter) for line, other in self._lines if line < number]
+                rows = [split(other, delimiter) for line, other in self._lines if line >= number]
+                if all(filled(row) < len(names) for row in above) and all(names[1] not in r for r in rows):
                     return delimiter, number, names, rows
         return None
 
@@ -196,17 +204,14 @@ class _Detector:
         numbered = [(line[0], row) for line, row in zip(self._content, rows, strict=True) if row]
         if len(numbered) > 1 and all(len(row) < 2 for row in rows):
             texts = [text for _, text in self._content]
-            marks = [
-                mark for mark in ":=/~-" if all(re.fullmatch(rf"[\w.@]+{mark}[\w.@]+", t) for t in texts)
-            ]
+            marks = [m for m in ":=/~-" if all(re.fullmatch(rf"[\w.@]+{m}[\w.@]+", text) for text in texts)]
             cause = "expected the two ends of an edge, and no row has more than one cell"
             raise Unclear(cause, [{"delimiter": mark} for mark in marks], numbered[0][0])
         shapes.refuse_other_shapes([n for n, _ in numbered], [row for _, row in numbered], self._sample.whole)
 
     def _last_comment(self) -> Line | None:
-        above = [
-            line for line in self._sample.lines if self._lines and line[0] < self._lines[0][0] and line[1]
-        ]
+        first = self._lines[0][0] if self._lines else 0
+        above = [(number, text) for number, text in self._sample.lines if number < first and text]
         return above[-1] if above and is_comment(above[-1][1], self._comments) else None
 
     def _konect_roles(self, width: int) -> dict[str, int]:

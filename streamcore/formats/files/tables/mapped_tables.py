@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from streamcore.config.files import ROLES, parse_columns
+from streamcore.config.files import ROLES
 from streamcore.config.messages import MessageConfig
 from streamcore.errors import InputError
 from streamcore.formats.files.base.columnar import find_name
@@ -21,7 +21,7 @@ from streamcore.formats.files.tables.roles import Roles, attribute_columns
 from streamcore.formats.messages.mapped import MappedEvents
 from streamcore.formats.messages.mapping import stretches
 from streamcore.formats.messages.unmatched import Unmatched
-from streamcore.formats.values import shown
+from streamcore.formats.values import shown_names
 
 _AS_EDGES = "--columns U,V reads the rows as plain edges"
 _REFORMATTED = re.compile(r"[0-9]+\.0|[0-9]\.[0-9]+E\+[0-9]+|[0-9]{1,3}[,.\s][0-9]{3}")
@@ -47,16 +47,14 @@ def table_roles(
     names: list[str] | None, rows: list[list[str]], width: int, reading: Reading, preset: dict[str, int]
 ) -> tuple[dict[str, int], "MappedTable | None"]:
     """The columns to read, by role, and the mapping that makes events of them if the roles alone do not."""
-    config, asked = reading.messages, parse_columns(reading.options.columns)
+    config, asked = reading.messages, reading.options.fields()
     has_ends = bool(names and "u" not in asked and names_the_ends(names, config))
-    if (
-        names
-        and has_ends
-        and (config.edges or None in (find_name(names, config.u), find_name(names, config.v)))
-    ):
+    plain_ends = not config.edges and None not in (
+        find_name(names or [], end) for end in (config.u, config.v)
+    )
+    if names and has_ends and not plain_ends:
         by_default = {"id": None} if config.id == "id" and not config.edges else {}
-        given = {role: column or None for role, column in asked.items()}
-        table = MappedTable(config.changed(**by_default | given), names, rows, reading)
+        table = MappedTable(config.changed(**by_default | asked), names, rows, reading)
         reading.report.detected.append(config.describe())
         return table.roles, table
     if config.mapped and not has_ends and _lists_edges(names, width, "u" in asked, reading):
@@ -77,10 +75,8 @@ def table_roles(
     if not config.mapped and not nested:
         return roles, None
     names = names or [f"column {index + 1}" for index in range(width)]
-    settled = config.changed(
-        **{role: names[roles[role]] if role in roles else None for role in ROLES} | nested
-    )
-    table = MappedTable(settled, names, rows, reading)
+    named = {role: names[roles[role]] if role in roles else None for role in ROLES}
+    table = MappedTable(config.changed(**named | nested), names, rows, reading)
     return table.roles, table
 
 
@@ -122,13 +118,10 @@ class MappedTable:
                 reading.report.note(f"messages names {path!r}, {_among(names)}")
         ends = [found for path in reader.mapping.end_paths if (found := find_column(names, path))]
         self._report = reading.report
-        self._padded = {
-            part for part, index in ends if _is_padded([row[index] for row in rows if row[index:]])
-        }
-        for part, index in ends:
-            if part not in self._padded and any(
-                _REFORMATTED.fullmatch(row[index]) for row in rows if row[index:]
-            ):
+        cells = [(part, [row[index] for row in rows if row[index:]]) for part, index in ends]
+        self._padded = {part for part, column in cells if _is_padded(column)}
+        for part, column in cells:
+            if part not in self._padded and any(map(_REFORMATTED.fullmatch, column)):
                 reading.report.note(f"some ids in {part!r} look like reformatted numbers; they stay text")
         self.roles = {"u": ends[0][1], "v": max(index for _, index in ends)}
         """The columns to hand to `chunk`. Of their roles, only the ends mean anything to a reader."""
@@ -189,7 +182,7 @@ def _data(value: Any) -> Any:
 
 
 def _among(names: Sequence[str]) -> str:
-    return f"but the columns are {', '.join(map(shown, names[:20]))}"
+    return f"but the columns are {shown_names(names)}"
 
 
 def _is_padded(cells: list[str]) -> bool:

@@ -24,9 +24,8 @@ _TUPLE_FIRST = re.compile(rf"(?=[^()]*\([^)]*, ){_TUPLE}(?:[ \t,;|]|$)")
 _TUPLE_CELL = re.compile(rf"(?<![^ \t,;|\n]){_TUPLE}(?![^ \t,;|\n])")
 
 
-def tags_are_ids(marks: str = "#%") -> tuple[Choice, ...]:
-    """The choices: only a mark with a space after it starts a comment, or any does."""
-    return {"comments": marks + " "}, {"comments": marks}
+TAGS_ARE_IDS: tuple[Choice, ...] = {"comments": "#% "}, {"comments": "#%"}
+"""The choices: only a mark with a space after it starts a comment, or any does."""
 
 
 def is_tagged_edge(cells: Sequence[str], ids: Collection[str]) -> bool:
@@ -46,15 +45,14 @@ def refuse_hashtags(
     numeric = most([is_integer(row[0]) for row in rows if row])
     found = [vertex for vertex in ids if _TAG.match(vertex)]
     found += [c[0] for c in tagged if is_tagged_edge(c, ids) and (not numeric or _TAG.match(c[1]))]
-    repeats = Counter(
-        cells[0] for cells in tagged if cells[0][1:] not in ids and not is_integer(cells[0][1:])
-    )
+    tags = (cells[0] for cells in tagged)
+    repeats = Counter(tag for tag in tags if tag[1:] not in ids and not is_integer(tag[1:]))
     found += [tag for tag, count in repeats.items() if count > 1 and width is not None]
     if not rows and len(tagged) > 1 and len(set(map(len, tagged))) == 1:
         found.append(tagged[0][0])
     if found:
         tag = min(found)
-        choices = tags_are_ids()
+        choices = TAGS_ARE_IDS
         if all(_TAG.match(cells[0]) for cells in comments if cells):
             choices = {"comments": ""}, choices[1]
         raise Unclear(
@@ -116,6 +114,5 @@ def are_whole_numbers(first: Sequence[str], second: Sequence[str]) -> bool:
 def as_whole_numbers(column: pa.Array) -> pa.Array:
     """2.0 as 2, and any other cell as it is."""
     coded = column.dictionary_encode()
-    return pa.array([_whole(cell) or cell for cell in coded.dictionary.to_pylist()], pa.string()).take(
-        coded.indices
-    )
+    distinct = [_whole(cell) or cell for cell in coded.dictionary.to_pylist()]
+    return pa.array(distinct, pa.string()).take(coded.indices)

@@ -1,4 +1,7 @@
-"""Files without a header whose rows are something else than edges, though they could be read as edges."""
+"""Files without a header whose rows are something else than edges, though they could be read as edges.
+
+Each guess is a function that answers yes or no. A yes only makes the reader ask, so it errs on that side.
+"""
 
 import re
 from collections import Counter
@@ -10,12 +13,23 @@ import numpy as np
 from streamcore.formats.files.base.advice import Unclear
 from streamcore.formats.files.base.lines import Line
 from streamcore.formats.files.base.reading import Choice, Chunk
-from streamcore.formats.files.tables.cells import is_integer, is_measure, is_moment, is_number, most
+from streamcore.formats.files.tables.cells import (
+    as_number,
+    is_integer,
+    is_measure,
+    is_moment,
+    is_number,
+    most,
+)
 from streamcore.formats.files.tables.names import COLUMN_WORD, plain_name
 
 Row = list[str]
 
 AS_EDGES: Choice = {"columns": "1,2"}
+_WEIGHED = 200
+"""The rows and columns of a matrix that are looked at."""
+_WIDEST_TABLE = 8
+"""Cells in a row, beyond which a file of so few rows is hardly a table of edges."""
 _LISTS = "the rows look like a vertex and then its neighbours, not like edges"
 LIST_PUNCTUATION = re.compile(r"""[\s,;:|\[\]{}'"]+""")
 
@@ -27,16 +41,18 @@ def refuse_other_shapes(numbers: list[int], rows: list[Row], whole: bool) -> Non
     if len(rows) > 1:
         _refuse_matrix(rows, whole)
         _refuse_two_rows(numbers, rows)
-        _refuse_metis(numbers, rows)
-        refuse_vertex_list(numbers, rows)
+        if is_metis(numbers, rows):
+            choices: list[Choice] = [{"format": "metis"}, *[AS_EDGES] * (len(set(map(len, rows))) == 1)]
+            raise Unclear("the rows look like METIS, where line i lists the neighbours of vertex i", choices)
+        _refuse_vertex_list(numbers, rows)
         _refuse_neighbours(numbers, rows, padded)
         _refuse_counts(numbers, rows, whole)
 
 
-def refuse_grids(rows: list[Row]) -> None:
-    """The part of that which arrays of numbers may also be."""
+def refuse_grids(rows: list[Row], whole: bool) -> None:
+    """Raise `Unclear` if arrays of numbers are a matrix, or a row for each end."""
     if len(rows) > 1 and all(rows):
-        _refuse_matrix(rows, len(rows) < 20)
+        _refuse_matrix(rows, whole)
         _refuse_two_rows(list(range(len(rows))), rows)
 
 
@@ -45,13 +61,25 @@ def _without_padding(row: Row) -> Row:
 
 
 def is_matrix_like(rows: list[Row]) -> bool:
-    """Whether a square of numbers has the marks of an adjacency matrix. A few edges are a square too."""
-    values = np.array([[float(cell.replace(",", ".")) for cell in row[: len(rows)]] for row in rows[:200]])
+    """Whether a square of numbers has the marks of an adjacency matrix.
+
+    A few edges are a square too, so the smaller it is, the more it must show: 0 and 1 alone suffice at any size,
+    an empty diagonal from four rows on, and symmetry or a third of zeros from five.
+    """
+    values = np.array([list(map(as_number, row[: len(rows)])) for row in rows[:_WEIGHED]])
     values = values[:, : len(values)]
     symmetric, hollow = (values == values.T).all(), not values.diagonal().any()
     if np.isin(values, (0, 1)).all() or (hollow and (symmetric or len(values) > 3)):
         return True
     return bool(len(values) > 4 and (symmetric or 3 * np.count_nonzero(values) < 2 * values.size))
+
+
+def is_oblong_matrix(rows: list[Row]) -> bool:
+    """Whether wide rows of numbers would be odd edges: with a self-loop, and all 0 or 1, or a third of the ends 0."""
+    width = len(rows[0])
+    sparse = width > 4 and 3 * sum(not as_number(cell) for row in rows for cell in row[:2]) > 2 * len(rows)
+    binary = width > 3 and {cell for row in rows for cell in row} == {"0", "1"}
+    return (binary or sparse) and any(row[0] == row[1] for row in rows)
 
 
 def _refuse_matrix(rows: list[Row], whole: bool) -> None:
@@ -62,18 +90,26 @@ def _refuse_matrix(rows: list[Row], whole: bool) -> None:
         return
     if not is_number(body[0][-1]) or body[0] in ([str(n + first) for n in range(width)] for first in (0, 1)):
         body = body[len(body) != width :]  # names above the columns
-    if any(len(row) != width for row in body) or not all(is_number(c) for r in body[:200] for c in r[:200]):
+    corner = (cell for row in body[:_WEIGHED] for cell in row[:_WEIGHED])
+    if any(len(row) != width for row in body) or not all(map(is_number, corner)):
         return
-    square = (len(body) == width or (not whole and len(body) < width)) and is_matrix_like(body)
-    sparse = width > 4 and 3 * sum(not float(c.replace(",", ".")) for r in body for c in r[:2]) > 2 * len(
-        body
-    )
-    binary = width > 3 and {cell for row in body for cell in row} == {"0", "1"}
-    oblong = (binary or sparse) and any(row[0] == row[1] for row in body) and not labelled
-    if square or oblong:
-        raise Unclear(
-            "the rows look like a matrix, not like edges", [{"format": "matrix"}, *[AS_EDGES] * (width < 5)]
-        )
+    square = len(body) == width or (not whole and len(body) < width)
+    if (square and is_matrix_like(body)) or (not labelled and is_oblong_matrix(body)):
+        choices: list[Choice] = [{"format": "matrix"}, *[AS_EDGES] * (width < 5)]
+        raise Unclear("the rows look like a matrix, not like edges", choices)
+
+
+def are_rows_of_ends(top: Row, bottom: Row, alone: bool) -> bool:
+    """Whether two rows hold the first and the second ends of all edges. The first cell of each may be its name.
+
+    Their cells are of one type. They are too long for edges or, if they are `alone`, share more ids than two edges can.
+    """
+    first, second = top[1:], bottom[1:]
+    if len(set(map(is_number, first + second))) > 1 or any(map(is_moment, first[1:])) != is_moment(first[0]):
+        return False
+    shared = set(top) & set(bottom)
+    alike = len(shared) > 2 and first[1:] != second[1:] and (len(first) > 3 or shared >= {*first, *second})
+    return len(top) > _WIDEST_TABLE or (alone and alike)
 
 
 def _refuse_two_rows(numbers: list[int], rows: list[Row]) -> None:
@@ -81,44 +117,32 @@ def _refuse_two_rows(numbers: list[int], rows: list[Row]) -> None:
         return
     counted = [str(n) for n in range(len(rows[0]))]
     header = len(rows) > 2 and (rows[0] == counted or rows[0][1:] == counted[:-1])  # as pandas writes it
-    first, second = rows[header][1:], rows[header + 1][1:]
-    if len(set(map(is_number, first + second))) > 1 or any(map(is_moment, first[1:])) != is_moment(first[0]):
-        return
-    shared = set(rows[header]) & set(rows[header + 1])
-    alike = len(shared) > 2 and first[1:] != second[1:] and (len(first) > 3 or shared >= {*first, *second})
-    if len(first) > 7 or (len(rows) == 2 + header and alike):
+    if are_rows_of_ends(rows[header], rows[header + 1], alone=len(rows) == 2 + header):
         choice: Choice = {"format": "transposed"} | ({"skip_rows": numbers[0]} if header else {})
         cause = "the first ends of all edges seem to be on one row, and the second ends on the next"
-        raise Unclear(cause, [choice, *[AS_EDGES] * (len(first) < 8)])
+        raise Unclear(cause, [choice, *[AS_EDGES] * (len(counted) <= _WIDEST_TABLE)])
 
 
-def _refuse_metis(numbers: list[int], rows: list[Row]) -> None:
-    """A METIS file that came without its name would pass for edges with weights."""
+def is_metis(numbers: list[int], rows: list[Row]) -> bool:
+    """Whether the first row counts the vertices, and each line that lists another is listed there in turn.
+
+    The links must be as many as that row says or, in a file seen in part, too many and too ragged for chance.
+    """
     head, lists = rows[0], rows[1:]
-    if (
-        len(lists) < 2
-        or not 2 <= len(head) <= 4
-        or not all(map(is_integer, head))
-        or int(head[0]) < len(lists)
-    ):
-        return
-    step = 2 if len(head) > 2 and head[2].endswith("1") else 1
-    links = [
-        (str(n - numbers[0]), other)
-        for n, row in zip(numbers[1:], lists, strict=True)
-        for other in row[::step]
-    ]
+    if not (2 <= len(head) <= 4 and all(map(is_integer, head)) and 2 <= len(lists) <= int(head[0])):
+        return False
+    step = 2 if len(head) > 2 and head[2].endswith("1") else 1  # a weight follows each neighbour
+    by_vertex = zip((str(number - numbers[0]) for number in numbers[1:]), lists, strict=True)
+    links = [(vertex, other) for vertex, row in by_vertex for other in row[::step]]
     seen = {vertex for vertex, _ in links}
     inside = {link for link in links if link[1] in seen}
     ragged = len(set(map(len, lists))) > 2
-    mutual = inside and all((b, a) in inside for a, b in inside)
-    if mutual and (len(inside) == len(links) == 2 * int(head[1]) or (len(inside) > 20 and ragged)):
-        choices: list[Choice] = [{"format": "metis"}, *[AS_EDGES] * (len(set(map(len, rows))) == 1)]
-        raise Unclear("the rows look like METIS, where line i lists the neighbours of vertex i", choices)
+    mutual = bool(inside) and all((b, a) in inside for a, b in inside)
+    return mutual and (len(inside) == len(links) == 2 * int(head[1]) or (len(inside) > 20 and ragged))
 
 
 def refuse_colon_lists(lines: list[Line]) -> None:
-    """Lines such as `ann: bob, cy`, whatever their delimiter seems to be."""
+    """Raise `Unclear` for lines such as `ann: bob, cy`, whatever their delimiter seems to be."""
     parts = [text.split(":") for _, text in lines]
     heads = {part[0].strip() for part in parts}
     if len(heads) < max(len(parts), 3) or any(len(part) != 2 for part in parts):
@@ -135,58 +159,120 @@ def _as_lists(line: int, rows: list[Row]) -> list[Choice]:
     return header if named and not any(cell in below for cell in rows[0] if cell) else [{"format": "adjlist"}]
 
 
+class WideRows:
+    """Guesses about rows of which some go on after two cells: with more neighbours, or with an edge's values."""
+
+    def __init__(self, rows: list[Row]) -> None:
+        self._rows = rows
+        self._heads, self._seconds = {row[0] for row in rows}, {row[1] for row in rows if len(row) > 1}
+        self._further = further = [cell for row in rows for cell in row[2:]]
+        self._known = sum(cell in self._heads or cell in self._seconds for cell in further) / len(further)
+        self._distinct = len(self._heads) == len(rows) and all(len(set(row)) == len(row) for row in rows)
+        self.widths = set(map(len, rows))
+        self.numeric = all(map(is_integer, chain(self._heads, further)))
+
+    def have_a_vertex_each(self) -> bool:
+        """Whether over three quarters begin differently. In a list of edges, a vertex begins many rows."""
+        return 4 * len(self._heads) > 3 * len(self._rows)
+
+    def are_table_with_gaps(self) -> bool:
+        """Whether padded rows merely lack values: a list has no hole, and most of its further cells are ids."""
+        return self._known < 0.5 or not self.have_a_vertex_each() or not all(map(all, self._rows))
+
+    def have_relations(self) -> bool:
+        """Whether ragged rows of names have a second cell that is never an id, and never their last."""
+        ragged = len(self.widths) > 1 and 2 not in self.widths
+        return ragged and not self.numeric and self._seconds.isdisjoint({*self._heads, *self._further})
+
+    def name_each_other(self) -> bool:
+        """Whether some vertex that begins a row is also among the further cells."""
+        return not self._heads.isdisjoint(self._further)
+
+    def are_nearest_neighbours(self) -> bool:
+        """Whether rows of one width are the k nearest of each vertex.
+
+        Weights would take few values, and now and then repeat an end. Numbers meet ids by chance, so nearly all must.
+        """
+        rows, numeric = self._rows, self.numeric
+        varied = len({row[-1] for row in rows}) * 3 > len(rows) > 5
+        are_ids = self._known > (0.95 if numeric else 0.3) and self.name_each_other()
+        return varied and are_ids and self._distinct and (len(rows[0]) > 3 or not numeric)
+
+    def are_lists_of_numbers(self) -> bool:
+        """Whether ragged integers vary more than a weight and a time explain, or several are ids and none repeats."""
+        simple = self._known == 1 and self._distinct and len(self._further) > 3 - len(self.widths) // 3
+        return (len(self.widths) > 2 and max(self.widths) > 4) or simple
+
+    def are_lists_of_names(self) -> bool:
+        """Whether ragged text is ids that recur, or is very ragged, and is neither measures nor one label."""
+        seen = Counter(chain(*self._rows))
+        recur = most([seen[cell] > 1 for row in self._rows if len(row) > 2 for cell in row[1:]])
+        listed = (recur and self._known > 0.3) or (len(self.widths) > 3 and max(self.widths) > 4)
+        return listed and not all(map(is_measure, self._further)) and len(set(self._further)) > 1
+
+
 def _refuse_neighbours(numbers: list[int], rows: list[Row], padded: bool) -> None:
     refuse_listed_cells(numbers[0], rows)
-    heads = [row[0] for row in rows]
-    further = [cell for row in rows for cell in row[2:]]
-    widths = set(map(len, rows))
-    lists = _as_lists(numbers[0], rows) * (4 * len(set(heads)) > 3 * len(heads))
-    if not further:
+    if max(map(len, rows)) < 3:
         return
-    ids = {*heads, *(row[1] for row in rows if len(row) > 1)}
-    known = sum(cell in ids for cell in further) / len(further)
-    if padded and (known < 0.5 or not lists or not all(map(all, rows))):  # a table with some empty cells
+    wide = WideRows(rows)
+    if padded and wide.are_table_with_gaps():
         return
-    numeric = all(map(is_integer, chain(heads, further)))
-    if len(widths) == 1:
-        # The k nearest of each vertex. Weights would take few values, and now and then repeat an end.
-        varied = len({row[-1] for row in rows}) * 3 > len(rows) > 5 and known > (0.95 if numeric else 0.3)
-        listed = varied and (len(rows[0]) > 3 or not numeric) and all(len(set(r)) == len(r) for r in rows)
-        listed = listed and len(set(heads)) == len(heads) and bool(set(heads) & set(further))
-    elif numeric:
-        simple = known == 1 and len(set(heads)) == len(heads) and all(len(set(r)) == len(r) for r in rows)
-        listed = (len(widths) > 2 and max(widths) > 4) or (simple and len(further) > 3 - len(widths) // 3)
+    if len(wide.widths) == 1:
+        listed = wide.are_nearest_neighbours()
     else:
-        seen = Counter(chain(heads, *(row[1:] for row in rows)))
-        recur = most([seen[cell] > 1 for row in rows if len(row) > 2 for cell in row[1:]])
-        listed = (recur and known > 0.3) or (len(widths) > 3 and max(widths) > 4)
-        listed = listed and not all(map(is_measure, further)) and len(set(further)) > 1
-    relations = {row[1] for row in rows if len(row) > 1}
-    if len(widths) > 1 and 2 not in widths and not numeric and not relations & {*heads, *further}:
-        if max(widths) > 3 and set(heads) & set(further):
+        listed = wide.are_lists_of_numbers() if wide.numeric else wide.are_lists_of_names()
+    if wide.have_relations():
+        if max(wide.widths) > 3 and wide.name_each_other():
             raise Unclear("the rows look like a vertex, a relation and neighbours", [{"format": "sif"}])
-    elif listed and lists:
-        raise Unclear(_LISTS, lists + [AS_EDGES] * (len(widths) == 1))
-    elif listed and numeric and len(widths - {1}) > 2:
+    elif listed and wide.have_a_vertex_each():
+        raise Unclear(_LISTS, _as_lists(numbers[0], rows) + [AS_EDGES] * (len(wide.widths) == 1))
+    elif listed and wide.numeric and len(wide.widths - {1}) > 2:
         raise Unclear("the rows differ in length, as lists of neighbours or of a group's members do")
 
 
-def refuse_listed_cells(line: int, rows: list[Row], header: bool = False) -> None:
-    """Rows such as `ann,"bob,cy"`, whose second cell holds all the neighbours."""
+def have_listed_cells(rows: list[Row]) -> bool:
+    """Whether each vertex has one row, and over a quarter of the second cells hold several of those vertices."""
     heads = {row[0] for row in rows}
-    if len(heads) == len(rows) > 2:
-        lists = [list(filter(None, LIST_PUNCTUATION.split(row[1]))) for row in rows if len(row) == 2]
-        if 4 * sum(len(parts) > 1 and most([part in heads for part in parts]) for parts in lists) > len(rows):
-            choices = [{"format": "adjlist", "skip_rows": line}] if header else _as_lists(line, rows)
-            raise Unclear("the second cell of a row looks like a list of neighbours", choices)
+    if not len(heads) == len(rows) > 2:
+        return False
+    lists = [list(filter(None, LIST_PUNCTUATION.split(row[1]))) for row in rows if len(row) == 2]
+    return 4 * sum(len(parts) > 1 and most([part in heads for part in parts]) for parts in lists) > len(rows)
 
 
-def refuse_vertex_list(numbers: list[int], rows: list[Row]) -> None:
+def refuse_listed_cells(line: int, rows: list[Row], header: bool = False) -> None:
+    """Raise `Unclear` for rows such as `ann,"bob,cy"`, whose second cell holds all the neighbours."""
+    if have_listed_cells(rows):
+        choices = [{"format": "adjlist", "skip_rows": line}] if header else _as_lists(line, rows)
+        raise Unclear("the second cell of a row looks like a list of neighbours", choices)
+
+
+def are_tagged(rows: list[Row]) -> bool:
+    """Whether the rows begin with one of so few words that these tell their type, as in `v 0 label` and `e 0 1`."""
+    return len(rows[-1]) > 2 and rows[-1][0].isalpha() and len({row[0] for row in rows}) < 5
+
+
+def describe_vertices(rows: list[Row], edges: list[Row], gap: bool) -> bool:
+    """Whether rows with distinct first cells list the vertices of the `edges` below them, perhaps after a `gap`.
+
+    A tree's edges begin so too, but their second cells are mostly listed ids, where labels are of another type.
+    """
+    listed, labels = {row[0] for row in rows}, [row[1] for row in rows if len(row) > 1]
+    if len(labels) < 3 or len(edges) < 2 or not all(len(row) > 1 and listed >= set(row[:2]) for row in edges):
+        return False
+    same_width = len(rows[-1]) == len(edges[0])
+    if 2 * len(listed.intersection(labels)) > len(labels) and same_width:
+        return False
+    numbered = is_integer(edges[0][0])
+    other_type = not any(map(is_integer, labels)) if numbered else most(list(map(is_measure, labels)))
+    set_apart = gap and len(set(labels)) == len(labels)
+    return other_type or (listed.isdisjoint(labels[1:]) and (set_apart or not same_width))
+
+
+def _refuse_vertex_list(numbers: list[int], rows: list[Row]) -> None:
     """Rows that each describe a vertex, and under them the edges between those vertices."""
-    tagged = len(rows[-1]) > 2 and rows[-1][0].isalpha() and len({row[0] for row in rows}) < 5
-    listed: set[str] = set()
-    at = next((n for n, row in enumerate(rows) if row[0] == rows[-1][0]), 0) if tagged else 0
-    if tagged and at > 1:  # "v 0 label" and then "e 0 1"
+    at = next(n for n, row in enumerate(rows) if row[0] == rows[-1][0])
+    if are_tagged(rows) and at > 1:
         listed = {row[1] for row in rows[:at] if len(row) > 1 and row[0] == rows[at - 1][0]}
         edges = [row[1:3] for row in rows[at:] if row[0] == rows[-1][0]]
         if len(listed) > 1 and all(len(edge) == 2 and listed >= set(edge) for edge in edges[:3]):
@@ -198,18 +284,7 @@ def refuse_vertex_list(numbers: list[int], rows: list[Row]) -> None:
     while at < len(rows) and rows[at][0] not in listed:
         listed.add(rows[at][0])
         at += 1
-    labels = [row[1] for row in rows[:at] if len(row) > 1]
-    edges = rows[at:]
-    if len(labels) < 3 or len(edges) < 2 or not all(len(row) > 1 and listed >= set(row[:2]) for row in edges):
-        return
-    if 2 * len(listed.intersection(labels)) > len(labels) and len(rows[at - 1]) == len(edges[0]):
-        return
-    numbered = is_integer(edges[0][0])
-    other_kind = not any(map(is_integer, labels)) if numbered else most(list(map(is_measure, labels)))
-    set_apart = numbers[at] > numbers[at - 1] + 1 and len(set(labels)) == len(labels)
-    if other_kind or (
-        not listed.intersection(labels[1:]) and (set_apart or len(rows[at - 1]) != len(edges[0]))
-    ):
+    if at < len(rows) and describe_vertices(rows[:at], rows[at:], gap=numbers[at] > numbers[at - 1] + 1):
         cause = f"the lines above {numbers[at]} look like a list of vertices, not like edges"
         raise Unclear(cause, [{"skip_rows": numbers[at] - 1}, AS_EDGES])
 
@@ -221,12 +296,10 @@ def _counts(row: Row) -> tuple[int, int] | None:
     return int(row[0]), int(row[-1])
 
 
-def _fits(vertex_count: int, rows: list[Row]) -> bool:
-    ids = {cell for row in rows for cell in row[:2]}
-    numbered = all(map(is_integer, ids)) and max(map(int, ids)) <= vertex_count
-    return len(ids) <= vertex_count and (
-        numbered or (len(ids) == vertex_count and not any(map(is_integer, ids)))
-    )
+def _fits(vertex_count: int, ids: set[str]) -> bool:
+    if all(map(is_integer, ids)):
+        return max(len(ids), *map(int, ids)) <= vertex_count
+    return len(ids) == vertex_count and not any(map(is_integer, ids))
 
 
 def _goes_on(*rows: Row) -> bool:
@@ -241,31 +314,39 @@ def _counted(line: int, head: Row) -> Unclear:
     return Unclear(cause, [{"skip_rows": line}, AS_EDGES], line)
 
 
-def _refuse_counts(numbers: list[int], rows: list[Row], whole: bool) -> None:
-    edges = [row for row in rows[1:] if len(row) > 1]
-    if (counts := _counts(rows[0])) is None or len(edges) < 3:
-        return
-    if _goes_on(rows[0], *edges[:2]):
-        return
+def counts_all(head: Row, edges: list[Row], vertex_count: int, edge_count: int) -> bool:
+    """Whether two numbers of the `head` count a whole file. Half the vertices may be without edges."""
+    ids, exact = {cell for row in edges for cell in row[:2]}, len(edges) == edge_count
+    if exact and len(ids) == vertex_count and ids.isdisjoint(head):
+        return True
+    both_ways = len(edges) == 2 * edge_count == 2 * len({frozenset(row[:2]) for row in edges})
+    agrees = ((exact or both_ways) and 2 * len(ids) >= vertex_count) or (exact and len(head) != len(edges[0]))
+    return agrees and _fits(vertex_count, ids)
+
+
+def counts_more(head: Row, edges: list[Row], vertex_count: int, edge_count: int) -> bool:
+    """Whether they count a file of which these are the first edges.
+
+    Over a hundred ids must fit, and be names, or else the edges well outnumber the vertices, as an edge's ends do not.
+    """
     ids = {cell for row in edges for cell in row[:2]}
-    for vertex_count, edge_count in {counts, tuple(sorted(counts))}:
-        if whole:
-            both_ways = len(edges) == 2 * edge_count == 2 * len({frozenset(row[:2]) for row in edges})
-            agrees = (len(edges) == edge_count or both_ways) and 2 * len(ids) >= vertex_count
-            agrees = agrees or (len(edges) == edge_count and len(rows[0]) != len(edges[0]))
-            if len(edges) == edge_count and len(ids) == vertex_count and not ids & set(rows[0]):
-                raise _counted(numbers[0], rows[0])
-        else:
-            agrees = edge_count > max(1.5 * vertex_count, len(edges)) and len(ids) > 100
-            agrees = agrees and (vertex_count, edge_count) == counts
-            if edge_count > len(edges) and 100 < len(ids) <= vertex_count and not any(map(is_integer, ids)):
-                raise _counted(numbers[0], rows[0])
-        if agrees and _fits(vertex_count, edges):
-            raise _counted(numbers[0], rows[0])
+    if edge_count <= len(edges) or not 100 < len(ids) <= vertex_count:
+        return False
+    dense = edge_count > 1.5 * vertex_count and (vertex_count, edge_count) == _counts(head)
+    return not any(map(is_integer, ids)) or (dense and _fits(vertex_count, ids))
+
+
+def _refuse_counts(numbers: list[int], rows: list[Row], whole: bool) -> None:
+    head, edges = rows[0], [row for row in rows[1:] if len(row) > 1]
+    if (counts := _counts(head)) is None or len(edges) < 3 or _goes_on(head, *edges[:2]):
+        return
+    agree = counts_all if whole else counts_more
+    if agree(head, edges, *counts) or agree(head, edges, *sorted(counts)):
+        raise _counted(numbers[0], head)
 
 
 def watch_counts(chunks: Iterator[Chunk | None], line: int, rows: list[Row]) -> Iterator[Chunk | None]:
-    """Only the end of a long file tells whether its first row counts the others."""
+    """Pass the chunks on, and raise `Unclear` at their end if the first row counted the others."""
     if (counts := _counts(head := rows[0])) is None or (len(rows) == 3 and _goes_on(*rows)):
         yield from chunks
         return

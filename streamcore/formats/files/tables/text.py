@@ -41,6 +41,7 @@ Columns = dict[str, pa.Array]
 
 
 def read_table(blocks: Blocks, layout: Layout, reading: Reading) -> Iterator[Chunk | None]:
+    """The events of a text table whose layout is known."""
     parser = _Parser(layout, reading)
     if layout.sides and not reading.attributes.two_sided:
         named = " and ".join(f"{side}1, {side}2, ..." for side in layout.sides)
@@ -55,6 +56,7 @@ def read_table(blocks: Blocks, layout: Layout, reading: Reading) -> Iterator[Chu
 
 
 def sided(ids: IdColumn, side: str) -> list[str]:
+    """The ids with the prefix of their side."""
     return [f"{side}{vertex}" for vertex in id_list(ids)]
 
 
@@ -80,10 +82,8 @@ class _Parser:
     def parse(self, block: Block, last: bool) -> Chunk:
         if begun := self.unfinished:
             count = begun.line_count + block.line_count
-            block, self.unfinished = (
-                Block(begun.text + block.text, begun.first_line, count, begun.bad + block.bad),
-                None,
-            )
+            block = Block(begun.text + block.text, begun.first_line, count, begun.bad + block.bad)
+            self.unfinished = None
         bad: list[BadRow] = []
         if (columns := self._regular(block)) is not None:
             positions = np.arange(block.first_line, block.first_line + block.line_count)
@@ -230,10 +230,9 @@ class _Parser:
                 pass
             elif self._is_comment(line.lstrip(" \t")):
                 if self._may_be_tagged(line):
-                    reason = (
-                        f"{shown(line)} may be a comment, or an edge whose id begins with {line.lstrip()[0]}"
-                    )
-                    bad.append(bad_line(number, reason, odd_ids.tags_are_ids()))
+                    mark = line.lstrip()[0]
+                    reason = f"{shown(line)} may be a comment, or an edge whose id begins with {mark}"
+                    bad.append(bad_line(number, reason, odd_ids.TAGS_ARE_IDS))
                 else:
                     self._ignored["comment"] += 1
             elif line == "\x1a":  # the end-of-file mark of DOS
@@ -259,13 +258,10 @@ class _Parser:
 
     def _is_comment(self, line: str) -> bool:
         layout = self._layout
-        if (
-            not line.startswith(self._comments)
-            or not is_comment(line, layout.comments)
-            or _SPREADSHEET_ERROR.match(line)
-        ):
+        if not line.startswith(self._comments) or _SPREADSHEET_ERROR.match(line):
             return False
-        return layout.bare_comments or line[1:2] in ("", " ", line[0]) or layout.delimiter not in line
+        is_no_id = layout.bare_comments or line[1:2] in ("", " ", line[0]) or layout.delimiter not in line
+        return is_no_id and is_comment(line, layout.comments)
 
     def _may_be_tagged(self, line: str) -> bool:
         """The first lines had no id such as #tag, or the user would have been asked; but later ones may."""

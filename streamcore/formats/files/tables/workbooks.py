@@ -12,12 +12,14 @@ from itertools import chain, islice
 from typing import IO, Any
 from xml.parsers import expat
 
+import openpyxl
+
 from streamcore.errors import InputError
 from streamcore.formats.files.base.advice import Unclear
 from streamcore.formats.files.base.columnar import find_name
 from streamcore.formats.files.base.reading import Reading
 from streamcore.formats.files.base.streams import refuse_bomb
-from streamcore.formats.values import shown
+from streamcore.formats.values import shown, shown_names
 
 _MOST_ROWS = 1 << 20
 _ROWS_AT_ONCE = 1000
@@ -40,8 +42,6 @@ class Workbook:
     """An opened .xlsx file. Formulas count as the values that were saved with them."""
 
     def __init__(self, file: IO[bytes], reading: Reading) -> None:
-        import openpyxl
-
         with _damage_reported(reading):
             _check_parts(zipfile.ZipFile(file), file.seek(0, io.SEEK_END), reading)
             book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
@@ -57,15 +57,13 @@ class Workbook:
             if index is None and asked in map(str, range(1, len(titles) + 1)):
                 index = int(asked) - 1
             if index is None:
-                there = ", ".join(map(shown, titles[:20]))
+                there = shown_names(titles)
                 raise reading.error(f"--sheet asks for {asked!r}, which is not one of the sheets {there}")
             return titles[index]
         named = list(filter(_EDGE_SHEET.fullmatch, titles))
-        filled = named or [
-            title for title in titles if any(text.strip(b",\n") for text in self.csv(title, reading))
-        ]
+        filled = named or [t for t in titles if any(text.strip(b",\n") for text in self.csv(t, reading))]
         if len(filled) > 1:
-            cause = f"the edges may be on any of the sheets {', '.join(map(shown, filled[:20]))}"
+            cause = f"the edges may be on any of the sheets {shown_names(filled)}"
             raise Unclear(cause, [{"sheet": title} for title in filled[:20]])
         if not titles:
             raise reading.error("the workbook has no sheet")

@@ -126,7 +126,6 @@ def _decimal(unscaled: Any, scale: Any, otherwise: Any = None) -> Any:
     """From the base64 of a big-endian integer."""
     with suppress(TypeError, ValueError):
         if 0 < len(unscaled) <= _MAX_DECIMAL and abs(scale := int(scale)) <= _MAX_DECIMAL:
-            return Decimal(
-                f"{int.from_bytes(base64.b64decode(unscaled, validate=True), signed=True)}E{-scale}"
-            )
+            number = int.from_bytes(base64.b64decode(unscaled, validate=True), signed=True)
+            return Decimal(f"{number}E{-scale}")
     return otherwise

@@ -52,9 +52,7 @@ class DebeziumEvents:
         self._limits = limits
         self._mapping = Mapping(config, limits)
         self._unmatched = unmatched
-        self._columns = _columns(
-            [*self._mapping.end_paths, *self._mapping.tested_paths, config.ts, config.id]
-        )
+        self._columns = _columns([*config.end_paths, *self._mapping.tested_paths, config.ts, config.id])
         self._only_table: str | None = None
         self._keyless: defaultdict[str | None, KeylessRows] = defaultdict(KeylessRows)
         self._resumed = False
@@ -240,9 +238,7 @@ class DebeziumEvents:
         return None if len(ends) - ends.count(None) < 2 else self._spelt(ends, table)
 
     def _spelt(self, parts: list[Any], table: str | None) -> str:
-        texts = [
-            spell(part) if type(part) in (int, str) else json.dumps(part) for part in map(as_json, parts)
-        ]
+        texts = [spell(p) if type(p) in (int, str) else json.dumps(p) for p in map(as_json, parts)]
         text = texts[0] if len(texts) == 1 else json.dumps(texts, ensure_ascii=False, separators=(",", ":"))
         return spell(checked_id(self._prefix(table) + text, "the key", self._limits.id_length))
 

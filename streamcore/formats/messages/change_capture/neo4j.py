@@ -20,9 +20,8 @@ from streamcore.formats.times import seconds
 from streamcore.formats.values import Made, lookup, required_id, shown
 from streamcore.text.vertices import spell
 
-_OPERATIONS = dict.fromkeys(("c", "create", "created", "u", "update", "updated"), INSERT) | dict.fromkeys(
-    ("d", "delete", "deleted"), DELETE
-)
+_OPERATIONS = dict.fromkeys(("c", "create", "created", "u", "update", "updated"), INSERT)
+_OPERATIONS |= dict.fromkeys(("d", "delete", "deleted"), DELETE)
 _TYPE_FIELDS = frozenset(
     ("type", "B", "I64", "F64", "S", "BA", "TLD", "TLDT", "TLT", "TZDT", "TOT", "TD", "SP", "LB", "LI64", "LF64",
      "LS", "LTLD", "LTLDT", "LTLT", "LZDT", "LTOT", "LTD", "LSP")
