@@ -1,6 +1,6 @@
 """Community queries on a forest, the same for every kind of cell."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import accumulate
 from numbers import Integral
 from threading import Lock
@@ -29,13 +29,6 @@ class Cliques(NamedTuple):
     """A community's k less its level."""
 
 
-class Parts(NamedTuple):
-    """What cells are made of, where they share it: row c lists cell c's parts, numbered below `count`."""
-
-    rows: Any
-    count: int  # type: ignore[assignment]
-
-
 class Cells(Protocol):
     """How a forest's cells relate to vertices and edges."""
 
@@ -47,17 +40,15 @@ class Cells(Protocol):
     def edges_of(self, cells: Slots, count: int) -> Vertices:
         """The ends of a community's `count` edges, two by two."""
 
-    def vertex_parts(self) -> Parts | None:
-        """None if cells are vertices."""
-
-    def edge_parts(self) -> Parts | None:
-        """None if cells are vertices or edges."""
+    def shared_vertices(self) -> tuple[Slots, int]:
+        """For live cells that share vertices: a row of them for each cell, and a bound on their numbers."""
+        raise TypeError("these cells come with their counts")
 
 
 class CommunityTable(Sequence[Community]):
     """Communities as rows of (id, k, parent or 0, vertices, edges), which become objects only when read."""
 
-    def __init__(self, kind: KindName, rows: Any) -> None:
+    def __init__(self, kind: KindName, rows: Int64s) -> None:
         self.kind, self.rows = kind, rows
 
     def __len__(self) -> int:
@@ -74,7 +65,7 @@ class CommunityTable(Sequence[Community]):
             return CommunityTable(self.kind, self.rows[index])
         return self._community(self.rows[index].tolist())
 
-    def __iter__(self) -> Any:
+    def __iter__(self) -> Iterator[Community]:
         return map(self._community, self.rows.tolist())
 
     def _community(self, row: list[int]) -> Community:
@@ -82,7 +73,7 @@ class CommunityTable(Sequence[Community]):
 
 
 class CommunityIndex:
-    """Answers for the forest as it is now. Only that of cores is thread-safe: others cache their counts."""
+    """Answers queries on a forest as it is now. Only that of cores is thread-safe: others cache their counts."""
 
     def __init__(self, cliques: Cliques, version: int, forest: Forest, cells: Cells) -> None:
         self.cliques, self.kind, self.version = cliques, cliques.kind, version
@@ -93,7 +84,7 @@ class CommunityIndex:
         self._visits, self._searching = Visits(), Lock()
 
     def hierarchy(self, min_k: int = 0, min_vertices: int = 0) -> CommunityTable:
-        """By k, then id, so parents come first."""
+        """All communities by k, then id, so parents come first."""
         nodes = self.forest.nodes[: self.forest.node_end]
         wanted = np.flatnonzero(nodes["level"] >= max(min_k - self.cliques.k_offset, 1))
         rows = self._rows(wanted)
@@ -122,12 +113,12 @@ class CommunityIndex:
         return sorted(found, key=lambda community: (community.k, community.id))
 
     def members(self, id: int) -> Vertices:
-        """In an order that depends on the ids alone: integers ascend."""
+        """A community's vertices, in an order that depends on the ids alone: integers ascend."""
         vertices = self.cells.vertices_of(self._list_cells(self._node(id)))
         return vertices[np.argsort(vertices.labels)]
 
     def member_edges(self, id: int) -> tuple[Vertices, Vertices]:
-        """In no particular order: sorting millions of edges would hold up the writer."""
+        """A community's edges, in no particular order: sorting millions would hold up the writer."""
         node = self._node(id)
         ends = self.cells.edges_of(self._list_cells(node), self._community(node).edge_count)
         first = np.arange(0, len(ends), 2) + (ends.labels[0::2] > ends.labels[1::2])
@@ -167,7 +158,7 @@ class CommunityIndex:
         k = int(record["level"]) + self.cliques.k_offset
         return Community(self.kind, int(record["id"]), k, parent, vertices, edges)
 
-    def _rows(self, wanted: Any) -> Any:
+    def _rows(self, wanted: Int64s | Slots) -> Int64s:
         nodes = self.forest.nodes
         if self.cliques.r > 1:
             self._count(wanted[nodes["vertex_count"][wanted] == 0])
@@ -180,26 +171,20 @@ class CommunityIndex:
             return records["cells"], records["half_edges"] // 2
         return records["vertex_count"], records["cells" if self.cliques.r == 2 else "edge_count"]
 
-    def _count(self, stale: Any) -> None:
-        """Count distinct vertices and edges under the topmost of `stale`. They hold until a batch touches them."""
+    def _count(self, stale: Int64s | Slots) -> None:
+        """Count distinct vertices under the topmost of `stale`. They hold until a batch touches them."""
         if not len(stale):
             return
         forest, nodes = self.forest, self.forest.nodes
         roots = stale[~np.isin(nodes["parent"][stale], stale)].astype(np.uint32)
         self.cells_read += int(nodes["cells"][roots].sum())
         path = np.empty(2 * forest.top_level, np.uint32)
-        for name, parts in (
-            ("vertex_count", self.cells.vertex_parts()),
-            ("edge_count", self.cells.edge_parts()),
-        ):
-            if parts is not None:
-                last_seen = np.zeros(parts.count, np.uint32)
-                count_parts(
-                    forest, roots, parts.rows.ravel(), parts.rows.shape[1], last_seen, path, nodes[name]
-                )
+        rows, end = self.cells.shared_vertices()
+        last_seen = np.zeros(end, np.uint32)
+        count_parts(forest, roots, rows.ravel(), rows.shape[1], last_seen, path, nodes["vertex_count"])
 
 
-def cell_keys(labels: Any) -> Int64s:
+def cell_keys(labels: Int64s) -> Int64s:
     """A key for each row of vertex labels, whatever their order in the row."""
     # Uncompiled, the kernels' hash takes whole arrays.
     return scramble.py_func(labels + 1).sum(axis=1)  # type: ignore[attr-defined]

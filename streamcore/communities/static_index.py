@@ -6,13 +6,14 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from streamcore.communities.index import Cliques, CommunityIndex, cell_keys
+from streamcore.communities.index import Cells, Cliques, CommunityIndex, cell_keys
 from streamcore.kernels.hierarchy.census import witnesses
 from streamcore.kernels.hierarchy.forest import Forest
 from streamcore.kernels.hierarchy.repair import Hierarchy
 from streamcore.kernels.peel.fnd import Skeleton
-from streamcore.kernels.runtime.jit import Int64s, Slots
+from streamcore.kernels.runtime.jit import Int32s, Int64s, Slots
 from streamcore.kernels.structures.lookup import Lookup, add_all, find_all
 from streamcore.machine.runs import Run
 from streamcore.text.vertices import Vertex
@@ -33,7 +34,7 @@ class Listing(NamedTuple):
     edge_counts: Int64s
 
 
-def list_communities(cliques: Cliques, vertices: Vertices, edges: Any, run: Run) -> Listing:
+def list_communities(cliques: Cliques, vertices: Vertices, edges: NDArray[np.integer], run: Run) -> Listing:
     """Decompose `edges`, rows of two positions in `vertices`. The cells come sorted."""
     by_label = np.argsort(vertices.labels)
     rank = np.empty(len(by_label), np.uint32)
@@ -52,7 +53,9 @@ def names_of(vertices: Vertices) -> dict[int, Vertex]:
     return dict(zip(named.labels.tolist(), named.tolist(), strict=True))
 
 
-class ListedCells:
+class ListedCells(Cells):
+    """The cells of a `Listing`, as an index reads them."""
+
     def __init__(self, listing: Listing, forest: Forest) -> None:
         self.vertices, self.rows = listing.vertices, listing.cells
         self._forest = forest
@@ -83,14 +86,9 @@ class ListedCells:
     def edges_of(self, cells: Slots, count: int) -> Vertices:
         return self.vertices[distinct_edges(self.rows.take(cells, axis=0)).ravel()]
 
-    def vertex_parts(self) -> None:
-        """A listing comes with its counts, so the index has nothing to count."""
-
-    edge_parts = vertex_parts
-
 
 class StaticIndex(CommunityIndex):
-    """Communities keep the ids they had in `previous`, by the same rule as live ones. Any thread may read it."""
+    """An index that any thread may read. Communities keep the ids they had in `previous`, by the rule of live ones."""
 
     def __init__(
         self, cliques: Cliques, version: int, listing: Listing, previous: "StaticIndex | None"
@@ -119,7 +117,7 @@ class StaticIndex(CommunityIndex):
         cell = bisect_left(rows, sorted(ends), lo=1, key=lambda row: row.tolist())
         return int(self.forest.level[cell]) + self.cliques.k_offset
 
-    def table(self) -> tuple[Vertices, Any, Any]:
+    def table(self) -> tuple[Vertices, Int32s, Int32s]:
         """Vertices, each cell as a row of positions among them, and its number."""
         cells = self.listed.rows[1:].astype(np.int32)
         return self.listed.vertices, cells, self.forest.level[1:] + self.cliques.k_offset

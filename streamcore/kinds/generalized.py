@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from streamcore.errors import InputError
-from streamcore.kernels.kinds.paths import new_paths, peel_paths
+from streamcore.kernels.kinds.paths import Paths, peel_paths
 from streamcore.kernels.kinds.strengths import peel_strengths
 from streamcore.kernels.kinds.thresholds import Arcs
 from streamcore.kinds.inputs import DIRECTED, PLAIN, WEIGHTED, Input
@@ -53,7 +53,7 @@ def _compute(graph: InputGraph, run: Run, property: Any, length: int) -> Numbers
     elif length == 3:
         number = peel_graph(graph.simple(), 1, 3, run._replace(hierarchy=False)).level
     else:
-        number = peel_paths(new_paths(on_cycles(graph).links(), range(1, slots)), run)
+        number = peel_paths(Paths(on_cycles(graph).links(), range(1, slots)), run)
     return vertex_numbers(graph, number[1:].astype(float), run)
 
 

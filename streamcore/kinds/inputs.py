@@ -5,13 +5,15 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from streamcore.kernels.runtime.jit import Floats, Int64s
+
 
 class Weights(NamedTuple):
     """What a weight means."""
 
     rule: str
     is_valid: Callable[[Any], Any]
-    combine: Callable[[Any, Any], Any]
+    combine: Callable[[Floats, Int64s], Floats]
     """Takes the weights of rows that are sorted by edge, and where each edge's begin. Gives one for each edge."""
     required: bool = True
     """Otherwise a row without one has 1."""
@@ -31,18 +33,18 @@ class Input(NamedTuple):
         return self.weights is not None if what == "weight" else self.tag == what
 
 
-def _add(weights: Any, starts: Any) -> Any:
+def _add(weights: Floats, starts: Int64s) -> Floats:
     with np.errstate(over="ignore"):
         return np.add.reduceat(weights, starts)
 
 
-def _add_signed(weights: Any, starts: Any) -> Any:
+def _add_signed(weights: Floats, starts: Int64s) -> Floats:
     """0.1 + 0.2 - 0.3 has no sign: what rounding leaves of a sum is 0."""
     sums, sizes = _add(weights, starts), _add(np.abs(weights), starts)
     return np.where(np.abs(sums) < np.finfo(float).eps * sizes, 0, sums)
 
 
-def _either(chances: Any, starts: Any) -> Any:
+def _either(chances: Floats, starts: Int64s) -> Floats:
     with np.errstate(divide="ignore"):
         return -np.expm1(np.add.reduceat(np.log1p(-chances), starts))
 

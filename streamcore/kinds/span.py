@@ -11,6 +11,7 @@ import numpy as np
 
 from streamcore.errors import InputError
 from streamcore.kernels.peel.cliques.neighbours import adjacency
+from streamcore.kernels.runtime.jit import Int64s
 from streamcore.kernels.structures.radix import row_order, sort_with_order
 from streamcore.kinds.inputs import TIMED
 from streamcore.kinds.kind import Kind, Settings
@@ -75,7 +76,7 @@ class _Intervals:
             run.progress("peeling the edges of intervals", int(done[first - 1]), int(done[-1]))
 
 
-def _slots(times: Any, step: float) -> Any:
+def _slots(times: Any, step: float) -> Int64s:
     with np.errstate(over="ignore"):
         slots = np.floor(times / step)
     if not np.abs(slots).max(initial=0) < 2**53:
@@ -92,7 +93,7 @@ def _by_first_appearance(keys: Any) -> tuple[Any, Any]:
     return number, is_new
 
 
-def _ranges(firsts: Any, counts: Any) -> Any:
+def _ranges(firsts: Int64s, counts: Int64s) -> Int64s:
     return np.arange(counts.sum()) + (firsts - np.cumsum(counts) + counts).repeat(counts)
 
 
@@ -101,7 +102,7 @@ def _compute(graph: InputGraph, run: Run, step: float, maximal: bool) -> Rows:
     return sorted_rows(_COLUMNS, (_maximal_cores if maximal else _all_cores)(intervals, run))
 
 
-def _all_cores(intervals: _Intervals, run: Run) -> Iterator[Any]:
+def _all_cores(intervals: _Intervals, run: Run) -> Iterator[Int64s]:
     start, end = intervals.start, intervals.end
     is_shortest = np.roll(run_starts(start), -1)
     alike = end - np.where(is_shortest, start - 1, np.roll(end, -1))  # intervals with the same graph
@@ -114,7 +115,7 @@ def _all_cores(intervals: _Intervals, run: Run) -> Iterator[Any]:
         )
 
 
-def _maximal_cores(intervals: _Intervals, run: Run) -> Iterator[Any]:
+def _maximal_cores(intervals: _Intervals, run: Run) -> Iterator[Int64s]:
     """The wider intervals come earlier, so one is maximal if it ends after all before it that reach its number."""
     start, end = intervals.start, intervals.end
     latest: dict[int, int] = {}  # by k: the last end so far of an interval with a k-core

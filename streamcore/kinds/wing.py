@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamcore.kernels.kinds.paths import count_cycles, new_paths
+from streamcore.kernels.kinds.paths import Paths, count_cycles
 from streamcore.kernels.kinds.wings import peel_wings
 from streamcore.kinds.inputs import TWO_SIDED
 from streamcore.kinds.kind import Kind, Settings
@@ -17,7 +17,7 @@ def _compute(graph: InputGraph, run: Run) -> Numbers:
     used = on_cycles(graph)
     links = used.links()
     cheaper = min(side(graph, "left"), side(graph, "right"), key=lambda starts: paths_from(used, starts))
-    peeling = peel_wings(links, count_cycles(new_paths(links, cheaper), run), run)
+    peeling = peel_wings(links, count_cycles(Paths(links, cheaper), run), run)
     cells = np.column_stack((graph.u, graph.v))
     return Numbers(CliqueDecomposition(graph.simple(), cells, peeling.level, peeling.skeleton), np.int64)
 

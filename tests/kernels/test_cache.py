@@ -30,7 +30,7 @@ def test_the_cache_is_used_until_a_source_of_the_kernel_or_the_file_changes(tmp_
     assert hits() == 0
     edit(tmp_path, "structures/heap.py")
     assert hits() == 1
-    edit(tmp_path, "runtime/machine.py")  # imported by way of another module
+    edit(tmp_path, "runtime/intrinsics.py")  # imported by way of another module
     assert hits() == 0
     (tmp_path / "not-a-folder").touch()
     assert hits("not-a-folder") == 0

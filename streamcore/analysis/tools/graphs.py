@@ -54,11 +54,11 @@ class Numbered:
         """Of some vertices, or of all."""
         return (self._vertices if numbers is None else self._vertices[np.asarray(numbers, int) - 1]).tolist()
 
-    def by_id(self, values: Any) -> dict[Vertex, Any]:
+    def by_id(self, values: np.ndarray) -> dict[Vertex, Any]:
         """From an array by vertex."""
         return dict(zip(self.ids(), values[1:].tolist(), strict=True))
 
-    def pairs(self, wanted: Any) -> list[tuple[Vertex, Vertex]]:
+    def pairs(self, wanted: np.ndarray) -> list[tuple[Vertex, Vertex]]:
         """The edges among a mask of vertices, sorted."""
         among = wanted[self.u] & wanted[self.v] & (self.u != 0)
         return list(zip(self.ids(self.u[among]), self.ids(self.v[among]), strict=True))

@@ -1,12 +1,11 @@
 """The order in which a peel takes the vertices, and what follows from it and from the numbers."""
 
-from typing import Any
-
 import numpy as np
 
 from streamcore.analysis.tools.graphs import Graph, Numbered, engine_of
 from streamcore.errors import InputError
 from streamcore.kernels.kinds.strengths import peel_strengths
+from streamcore.kernels.runtime.jit import Slots
 from streamcore.kernels.tools.colours import colour_backward
 from streamcore.kernels.tools.threads import peel_in_parallel
 from streamcore.kinds.parameters import one_of, whole
@@ -20,7 +19,7 @@ def degeneracy_order(g: Graph) -> list[Vertex]:
     return graph.ids(_order(graph))
 
 
-def _order(graph: Numbered) -> Any:
+def _order(graph: Numbered) -> Slots:
     """An edge outweighs any difference of ids, so those only break ties."""
     return peel_strengths(
         graph.links, np.full(len(graph.u), float(graph.slots)), PLAIN_RUN, np.arange(graph.slots)

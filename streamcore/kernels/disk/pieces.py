@@ -47,7 +47,7 @@ class Piece(State):
 
 @kernel
 def add_edges(piece: Piece, edges: NDArray[Any]) -> None:
-    """Leaves counts in `out_start`, for the caller to sum up."""
+    """Take in those of a block that have an end inside. Leaves counts in `out_start`, for the caller to sum up."""
     for edge in edges:
         ends_inside = piece.inside[edge.u] + piece.inside[edge.v]
         if ends_inside < 2:
@@ -88,6 +88,7 @@ def count_supports(piece: Piece, first: int, budget: int) -> int:
 
 @kernel
 def list_sources(piece: Piece) -> None:
+    """Fill `in_start` and `source` from the out-edges."""
     start = piece.in_start
     for edge in range(piece.size):
         start[piece.target[edge] + 2] += 1
@@ -223,7 +224,7 @@ def _search(values: Slots, low: int, high: int, value: int) -> int:
 
 @kernel
 def store_supports(piece: Piece, edges: NDArray[Any]) -> None:
-    """Given the file's blocks in turn. A peeled edge gets a negative support, and its level as `bound`."""
+    """Write supports back to the file's blocks in turn. A peeled edge gets a negative one, and its level as `bound`."""
     for edge in edges:
         if piece.inside[edge.u] or piece.inside[edge.v]:
             edge.support = piece.support[piece.stored]
@@ -233,7 +234,7 @@ def store_supports(piece: Piece, edges: NDArray[Any]) -> None:
 
 @kernel
 def store_bounds(piece: Piece, edges: NDArray[Any]) -> None:
-    """Given the file's blocks in turn, once all of the piece is peeled."""
+    """Write levels back to the file's blocks in turn, once all of the piece is peeled."""
     for edge in edges:
         if piece.inside[edge.u] or piece.inside[edge.v]:
             edge.bound = max(edge.bound, -piece.support[piece.stored])

@@ -35,6 +35,7 @@ class Part(State):
 
 @kernel
 def fill_part(part: Part, edges: NDArray[Any]) -> None:
+    """Take the next block of sorted edges into the part."""
     if part.size == 0:
         part.first = part.stop = edges[0].u
     for edge in edges:

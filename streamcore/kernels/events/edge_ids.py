@@ -20,7 +20,7 @@ from streamcore.kernels.runtime.jit import kernel, subroutine
 
 @kernel
 def record_ids(ledger: Ledger, rows: Rows, in_graph: NDArray[np.bool_]) -> None:
-    """`in_graph` says whether the graph had each event's edge before the batch."""
+    """Apply events to the ledger. `in_graph` says whether the graph had each one's edge before the batch."""
     for row in range(len(rows.op)):
         prefetch_rows(ledger, rows, row)
         op, keyed = rows.op[row], is_keyed(rows, row)

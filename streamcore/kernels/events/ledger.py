@@ -9,7 +9,6 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from streamcore.kernels.events.room import grow_snugly
 from streamcore.kernels.events.texts import TextTable, relink_texts, remove_text, unlink
 from streamcore.kernels.runtime.intrinsics import prefetch
 from streamcore.kernels.runtime.jit import Int8s, Int64s, Slots, kernel, subroutine
@@ -27,7 +26,7 @@ _LOOKAHEAD = 8
 
 
 class Ledger(State):
-    """Edges and claims have slots from 1 on, which are reused. A claim's id has the claim's slot in `ids`."""
+    """The edges and their claims, in slots from 1 on that are reused. A claim's id has the claim's slot in `ids`."""
 
     edges: Annotated[Any, _EDGE]
     buckets: Slots
@@ -57,19 +56,19 @@ class Ledger(State):
     def reserve(self, events: int, id_words: int) -> None:
         """Make room for that many events, whose ids take at most `id_words`. Unused room takes no memory."""
         if self.edge_count + events >= len(self.edges):
-            grow_snugly(self, 2 * (self.edge_count + events + 1), "edges", used=self.edge_end)
-            grow_snugly(self, len(self.edges), "touched", used=self.touched_count)
+            self.grow(2 * (self.edge_count + events + 1), "edges", used=self.edge_end, snug=True)
+            self.grow(len(self.edges), "touched", used=self.touched_count, snug=True)
         if self.edge_count + events > _MOST_PER_BUCKET * len(self.buckets):
-            grow_snugly(self, _bucket_count(self.edge_count + events), "buckets", used=0)
+            self.grow(_bucket_count(self.edge_count + events), "buckets", used=0, snug=True)
             _relink_edges(self)
         if self.claim_count + events >= len(self.edge_of):
-            grow_snugly(self, 2 * (self.claim_count + events + 1), "edge_of", used=self.claim_end)
+            self.grow(2 * (self.claim_count + events + 1), "edge_of", used=self.claim_end, snug=True)
         if id_words:
             ids = self.ids
-            grow_snugly(ids, len(self.edge_of), "entries", used=self.claim_end)
+            ids.grow(len(self.edge_of), "entries", used=self.claim_end, snug=True)
             ids.reserve_words(id_words)
             if self.claim_count + events > _MOST_PER_BUCKET * len(ids.buckets):
-                grow_snugly(ids, _bucket_count(self.claim_count + events), "buckets", used=0)
+                ids.grow(_bucket_count(self.claim_count + events), "buckets", used=0, snug=True)
                 relink_texts(ids, self.claim_end)
 
     def settle(self) -> tuple[Int64s, Int64s, Int8s]:
@@ -141,7 +140,7 @@ def is_present(ledger: Ledger, slot: int) -> bool:
 
 @subroutine
 def touch(ledger: Ledger, slot: int) -> None:
-    """Call this before an edge's tally changes."""
+    """List an edge as changed by this batch. Call this before its tally changes."""
     if not ledger.edges[slot].tally & _TOUCHED:
         ledger.edges[slot].tally |= _TOUCHED | (_WAS_PRESENT if is_present(ledger, slot) else 0)
         ledger.touched[ledger.touched_count] = slot
@@ -168,7 +167,7 @@ def has_id(ledger: Ledger, claim: int) -> bool:
 
 @subroutine
 def drop_claim(ledger: Ledger, claim: int) -> int:
-    """Returns another claim with the same id, or 0."""
+    """Remove a claim. Returns another with the same id, or 0."""
     edge = ledger.edge_of[claim]
     touch(ledger, edge)
     ledger.edges[edge].tally -= CLAIM

@@ -32,7 +32,7 @@ _MOST_DIGITS = 19
 
 
 class NameTable(State):
-    """It only gains names, and never moves its arrays. So any thread may read it, and it stays true for ever."""
+    """Text ids with their labels. It only gains names and never moves its arrays, so any thread may read it."""
 
     texts: TextTable
     labels: Lookup

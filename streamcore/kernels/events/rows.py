@@ -1,12 +1,9 @@
 """A run of events in the form that the ledger's kernels read."""
 
-import numpy as np
-from numpy.typing import NDArray
-
 from streamcore.kernels.events.ledger import Ledger, add_claim, has_id, prefetch_edges
 from streamcore.kernels.events.names import NOBODY
 from streamcore.kernels.events.texts import NULL, Bytes, add_text, find_text, prefetch_texts, shared_length
-from streamcore.kernels.runtime.jit import Int8s, Int64s, subroutine
+from streamcore.kernels.runtime.jit import Floats, Int8s, Int64s, subroutine
 from streamcore.kernels.runtime.state import State
 
 
@@ -16,7 +13,7 @@ class Rows(State):
     u: Int64s  # the lesser label
     v: Int64s
     op: Int8s
-    times: NDArray[np.float64]
+    times: Floats
     ids: Bytes
     starts: Int64s
     hashes: Int64s

@@ -10,7 +10,6 @@ from typing import Annotated, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamcore.kernels.events.room import grow_snugly
 from streamcore.kernels.runtime.intrinsics import prefetch
 from streamcore.kernels.runtime.jit import Int64s, Slots, brief_kernel, kernel, subroutine
 from streamcore.kernels.runtime.state import State, record
@@ -48,7 +47,7 @@ class TextTable(State):
         if needed > MOST_WORDS:
             raise MemoryError("the ids take more than 16 GB of text")
         if needed > len(self.pool_words):
-            grow_snugly(self, min(2 * needed, MOST_WORDS), "pool_words", used=self.word_end)
+            self.grow(min(2 * needed, MOST_WORDS), "pool_words", used=self.word_end, snug=True)
             self.pool = self.pool_words.view(np.uint8)
 
     def texts(self, slots: Slots) -> bytes:

@@ -11,7 +11,6 @@ most one path per expiry in whatever order the events came, and an edge that is 
 from typing import Annotated, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from streamcore.events import DELETE, EXTEND, INSERT, TICK, TRUNCATE
 from streamcore.kernels.events.ledger import (
@@ -23,7 +22,6 @@ from streamcore.kernels.events.ledger import (
     has_id,
     is_present,
 )
-from streamcore.kernels.events.room import grow_snugly
 from streamcore.kernels.events.rows import (
     Rows,
     add_named_claim,
@@ -34,7 +32,7 @@ from streamcore.kernels.events.rows import (
     names_only,
     prefetch_rows,
 )
-from streamcore.kernels.runtime.jit import Slots, kernel, subroutine
+from streamcore.kernels.runtime.jit import Floats, Slots, kernel, subroutine
 from streamcore.kernels.runtime.state import State, record
 
 _RING = record(before=np.uint32, after=np.uint32)
@@ -47,8 +45,8 @@ class Sightings(State):
     ledger: Ledger
     first: Slots  # by edge, where its ring starts, or 0
     ring: Annotated[Any, _RING]  # by claim
-    times: NDArray[np.float64]  # by claim; infinite in a freed slot
-    bounds: NDArray[np.float64]  # the tree; node n's children are the sixteen from 16n + 1 on
+    times: Floats  # by claim; infinite in a freed slot
+    bounds: Floats  # the tree; node n's children are the sixteen from 16n + 1 on
     first_leaf: int
     late: int  # the inserts of this batch that were outside the window already
     expired: int  # the edges that this batch's sweep removed
@@ -56,9 +54,9 @@ class Sightings(State):
     def follow_ledger(self) -> None:
         """Grow as the ledger has."""
         ledger = self.ledger
-        grow_snugly(self, len(ledger.edges), "first", used=ledger.edge_end)
+        self.grow(len(ledger.edges), "first", used=ledger.edge_end, snug=True)
         if len(self.times) < len(ledger.edge_of):
-            grow_snugly(self, len(ledger.edge_of), "ring", "times", used=ledger.claim_end)
+            self.grow(len(ledger.edge_of), "ring", "times", used=ledger.claim_end, snug=True)
             self.times[0] = np.inf
             self.first_leaf = len(self.times) // (_FAN_OUT * (_FAN_OUT - 1)) + 1
             self.bounds = np.full(_FAN_OUT * self.first_leaf + 1, -np.inf)  # the next sweep corrects them
@@ -66,7 +64,7 @@ class Sightings(State):
 
 @kernel
 def record_sightings(window: Sightings, rows: Rows, clock: float, length: float) -> float:
-    """Returns the clock. Each event meets it as the events before left it, wherever the batches happen to end."""
+    """Apply events, and return the clock. Each meets it as those before left it, wherever batches happen to end."""
     ledger = window.ledger
     for row in range(len(rows.op)):
         prefetch_rows(ledger, rows, row)

@@ -36,7 +36,7 @@ class Census:
         _fill_forest(self._forest, *skeleton)
 
     def count(self, parts: Slots) -> Int64s:
-        """By node. Row c of `parts` lists the parts of cell c."""
+        """By node, its distinct parts. Row c of `parts` lists those of cell c."""
         forest = self._forest
         counts = forest.nodes["vertex_count"]
         last_seen = np.zeros(int(parts.max()) + 1, np.uint32)

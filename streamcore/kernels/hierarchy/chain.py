@@ -1,8 +1,9 @@
-"""Shortcuts for vertices, where the forest is a chain. In real core hierarchies that is nearly everywhere.
+"""Shortcuts for vertices, where the forest is a *chain*: a run of nodes with one child each.
 
-If a node has one child, every higher neighbour of the node's vertices lies under that child. So a vertex that has
-a higher neighbour is known to be connected to the child, with no search and no look at its neighbours' nodes.
-That needs a forest in which all joins are done.
+Real core hierarchies are a chain nearly everywhere. If a node has one child, every higher neighbour of the node's
+vertices lies under that child. So a vertex whose count `shares.higher` is not 0 is connected to the child, with no
+search and no look at its neighbours' nodes. That needs right counts, and a forest in which all joins are done.
+Edges keep no such count, so trusses take none of these shortcuts.
 """
 
 from streamcore.kernels.hierarchy.forest import Forest, new_node, set_parent
@@ -80,7 +81,10 @@ def shift(sweep: Sweep, space: CellSpace, vertex: int, target: int) -> int:
 
 @subroutine
 def sink(sweep: Sweep, space: CellSpace, losses: Pairs, vertex: int, target: int, held_by: int) -> None:
-    """Lower a vertex by one level. It is connected to `held_by`, a cell of the only child."""
+    """Lower a vertex by one level, with a pair for each neighbour that may have hung on it alone.
+
+    `held_by` is a cell of the only child, which the vertex is connected to.
+    """
     forest, level = sweep.forest, sweep.forest.level[vertex]
     for position in range(shift(sweep, space, vertex, target)):
         neighbour = space.found[position]

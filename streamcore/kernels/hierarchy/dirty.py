@@ -14,6 +14,8 @@ _LINK = record(a=np.uint32, b=np.uint32, c=np.uint32, sign=np.int32)
 
 
 class DirtySet(State):
+    """The marks of one batch, which the repair uses up."""
+
     cells: Slots
     cell_count: int
     old_level: Int32s  # beside `cells`; the repair fills it in
@@ -29,6 +31,7 @@ class DirtySet(State):
 
 @subroutine
 def mark_cell(dirty: DirtySet, cell: int) -> None:
+    """Note that the cell's level may have changed."""
     if not dirty.is_marked[cell]:
         dirty.is_marked[cell] = 1
         dirty.cells[dirty.cell_count] = cell
@@ -37,7 +40,7 @@ def mark_cell(dirty: DirtySet, cell: int) -> None:
 
 @subroutine
 def mark_link(dirty: DirtySet, a: int, b: int, c: int, sign: int) -> None:
-    """c is 0 for an edge. A gained link needs no mark if one of its cells is new."""
+    """Note a link `GAINED` or `LOST`; c is 0 for an edge. A gained one needs no mark if one of its cells is new."""
     if dirty.link_count < len(dirty.links):
         link = dirty.links[dirty.link_count]
         link.a, link.b, link.c, link.sign = a, b, c, sign

@@ -47,6 +47,8 @@ NODE = record(
 
 
 class Forest(State):
+    """The nodes of one hierarchy, and the node of each cell."""
+
     level: Int32s  # by cell
     node: Slots  # by cell
     cells: Annotated[Any, _LISTED]  # its place among its node's own cells
@@ -74,6 +76,7 @@ class Forest(State):
         self.grow(capacity + 1, "shell_sizes", used=self.top_level + 1)
 
     def reserve_nodes(self, capacity: int) -> None:
+        """Make room for nodes. Only between batches, since it empties `touched`."""
         if len(used := self.nodes) < capacity:
             self.scratch(capacity, "nodes")
             self.nodes[: len(used[: self.node_end])] = used[: self.node_end]
@@ -95,6 +98,7 @@ class Forest(State):
 
 @subroutine
 def touch(forest: Forest, node: int) -> None:
+    """List the node as changed by this batch."""
     if not forest.nodes[node].touched:
         forest.nodes[node].touched = True
         forest.touched[forest.touched_count] = node
@@ -120,6 +124,7 @@ def new_node(forest: Forest, level: int) -> int:
 
 @subroutine
 def set_parent(forest: Forest, child: int, parent: int) -> None:
+    """Move a node with its subtree under `parent`, or make it a root."""
     nodes = forest.nodes
     record = nodes[child]
     if record.parent:
@@ -152,6 +157,7 @@ def _count_child(forest: Forest, child: int, sign: int) -> None:
 
 @subroutine
 def set_node(forest: Forest, cell: int, node: int) -> None:
+    """Make the cell one of `node`'s own, and keep both nodes' counts."""
     cells, record, former = forest.cells, forest.cells[cell], forest.node[cell]
     forest.node[cell] = node
     mark = scramble(_key_of(forest, cell) + 1)
@@ -198,7 +204,7 @@ def edge_share(own_level: int, other_level: int) -> int:
 
 @subroutine
 def change_share(forest: Forest, cell: int, before: int, after: int) -> None:
-    """The cell had `before` halves of some edge, and now has `after`."""
+    """Correct the edge counts: the cell had `before` halves of some edge, and now has `after`."""
     if before != after:
         share, node = forest.shares[cell], forest.node[cell]
         share.half_edges += after - before

@@ -1,7 +1,8 @@
-"""The first sweep: FND's replay of the gained links, on the forest as it stands.
+"""Join, the first sweep: unite what the gained links connect, as FND does (`peel/fnd.py`), on the forest as it stands.
 
 A pair is two nodes that are connected at the level of the first. Whole communities stand in for their cells,
 and where two of them meet, their parents become a pair for a lower level. So only touched nodes are visited.
+Of two nodes of one level the larger absorbs the other, so that few cells move.
 """
 
 from streamcore.kernels.hierarchy.forest import set_parent
@@ -11,7 +12,7 @@ from streamcore.kernels.runtime.jit import subroutine
 
 @subroutine
 def add_join(sweep: Sweep, joins: Pairs, a: int, b: int) -> None:
-    """Nodes a and b are connected at the lower of their levels."""
+    """Note that nodes a and b are connected at the lower of their levels."""
     nodes = sweep.forest.nodes
     if nodes[a].level > nodes[b].level:
         a, b = b, a
@@ -21,6 +22,7 @@ def add_join(sweep: Sweep, joins: Pairs, a: int, b: int) -> None:
 
 @subroutine
 def replay_joins(sweep: Sweep, joins: Pairs) -> None:
+    """Unite the nodes of all pairs, from the highest level down."""
     sweep.number += 1
     while True:
         level, low, other = take_pair(joins)

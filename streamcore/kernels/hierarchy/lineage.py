@@ -15,7 +15,7 @@ import numpy as np
 
 from streamcore.kernels.hierarchy.forest import NODE, Forest, publish_nodes, settle_counts
 from streamcore.kernels.hierarchy.sweep import Sweep
-from streamcore.kernels.runtime.jit import Int64s, Slots, array_subroutine, kernel, subroutine
+from streamcore.kernels.runtime.jit import Int64s, Records, Slots, array_subroutine, kernel, subroutine
 from streamcore.kernels.runtime.state import State, record
 from streamcore.kernels.structures.lookup import add_key, remove_key
 
@@ -42,13 +42,15 @@ class Roles(State):
     involved: Slots
     count: int
 
-    def reset(self, nodes: Any) -> None:
+    def reset(self, nodes: Records) -> None:
         self.nodes = nodes
         self.scratch(len(nodes), "roles", "involved")
         self.count = 0
 
 
 class Lineage(State):
+    """Both forests' part in a batch, the flows between them, and the events that come of it."""
+
     old: Roles
     new: Roles
     flows: Slots  # old, new, old, new, ...
@@ -59,7 +61,7 @@ class Lineage(State):
     def __init__(self) -> None:
         super().__init__(old=Roles(), new=Roles())
 
-    def reset(self, old_nodes: Any, forest: Forest) -> None:
+    def reset(self, old_nodes: Records, forest: Forest) -> None:
         self.old.reset(old_nodes)
         self.new.reset(forest.nodes)
         self.scratch(2 * (len(forest.cells) + len(forest.nodes)), "flows")
@@ -69,7 +71,7 @@ class Lineage(State):
 
 @subroutine
 def note_flow(lineage: Lineage, old: int, new: int) -> None:
-    """A cell went from `old` to `new`. Either may be 0."""
+    """Note that a cell went from node `old` to node `new`. Either may be 0."""
     _involve(lineage.old, old)
     _involve(lineage.new, new)
     if old and new and lineage.old.roles[old].last_flow != new and lineage.new.roles[new].last_flow != old:

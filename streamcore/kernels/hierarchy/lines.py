@@ -1,8 +1,10 @@
-"""Thins out the pairs that one cell would make with its many higher partners.
+"""Thins out the pairs that one cell would make with its many higher *partners*, the other cells of its links.
 
-A *line* is a path down the forest, so any two of its nodes are connected at the lower one's level, and one
-partner can stand for all on its line. Real hierarchies are nearly a single line. Lines are drawn on demand, and
-hold for the batch: the first sweep only adds connections, and the second keeps a pair for each that it breaks.
+The forest is cut into paths that lead down from parent to child, here called *lines*. Any two nodes of a line are
+connected at the lower one's level, so one partner can stand for all on its line. Real hierarchies are nearly a single
+line, so a hub makes a few pairs and not thousands. Nodes get their line on demand, to cost only what a batch touches.
+Lines must be erased before each batch, and hold to its end: Join only adds connections, and Split keeps a pair for
+each that it breaks.
 """
 
 from typing import Annotated, Any
@@ -17,13 +19,13 @@ _LINE = record(last_round=np.int64, tip=np.uint32)
 
 
 class Lines(State):
-    """A line is known by one of its nodes."""
+    """The line of each node that has been asked for. A line is known by one of its nodes."""
 
     line: Slots  # by node; 0 until it is drawn
-    lines: Annotated[Any, _LINE]
+    lines: Annotated[Any, _LINE]  # `tip` is its last node; `last_round` says when it last gave a partner
     drawn: Slots  # the nodes that have a line
     drawn_count: int
-    round: int  # one for each cell
+    round: int  # counts the calls of `thin_out`
 
     def reset(self, node_capacity: int) -> None:
         self.scratch(node_capacity, "line", "lines", "drawn")
@@ -32,6 +34,7 @@ class Lines(State):
 
 @subroutine
 def erase_lines(lines: Lines) -> None:
+    """Forget the lines of the last batch."""
     for position in range(lines.drawn_count):
         lines.line[lines.drawn[position]] = 0
     lines.drawn_count = 0
@@ -39,6 +42,7 @@ def erase_lines(lines: Lines) -> None:
 
 @subroutine
 def line_of(lines: Lines, forest: Forest, node: int) -> int:
+    """The line that the node is on."""
     if not lines.line[node]:
         _draw_line(lines, forest, node)
     return lines.line[node]

@@ -12,6 +12,8 @@ _VISIT = record(visitor=np.int64, hits=np.int64)
 
 
 class Visits(State):
+    """Scratch space for `find_common_nodes`."""
+
     nodes: Annotated[Any, _VISIT]
     last_visitor: int  # rises with every vertex of every query, so nothing needs clearing
     found: Slots
@@ -53,6 +55,7 @@ def find_common_nodes(forest: Forest, visits: Visits, cells: Slots, ends: Int64s
 
 @kernel
 def list_cells(forest: Forest, root: int, cells: Slots) -> None:
+    """Write the cells of `root`'s subtree to `cells`."""
     count = 0
     node = root
     while node:

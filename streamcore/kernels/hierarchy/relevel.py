@@ -1,7 +1,12 @@
-"""Turn what a batch marked into pairs for the two sweeps.
+"""Move cells to their new levels, and turn what a batch marked into pairs for the two sweeps, Join and Split.
+
+The graph and `level` must be as the batch left them, the forest as it was before, and every change marked in `dirty`.
+Call `collect_links`, `raise_cells` and `lower_cells` in that order.
 
 Think of the graph that has every cell at the higher of its old and new level, and the lost links still at their old
-levels. The old graph grows into that one by gains alone, and it shrinks into the new graph by losses alone.
+levels. The old graph grows into that one by gains alone, and it shrinks into the new graph by losses alone. So neither
+sweep has to undo the other's work. A cell that moves would make a pair with each *partner*, each other cell of its
+links: `chain.py` and `lines.py` spare most of those. Cells lie far apart in memory, so each loop prefetches.
 """
 
 from streamcore.kernels.hierarchy.chain import (
@@ -77,7 +82,7 @@ def raise_cells(sweep: Sweep, space: CellSpace, dirty: DirtySet, level: Int32s, 
 
 @subroutine
 def lower_cells(sweep: Sweep, space: CellSpace, dirty: DirtySet, level: Int32s, losses: Pairs) -> bool:
-    """Lower the demoted cells, each into the ancestor of its new level."""
+    """Lower the demoted cells, each into the ancestor of its new level. Returns False if out of budget or room."""
     forest = sweep.forest
     for position in range(dirty.cell_count):
         cell = dirty.cells[position]
@@ -99,7 +104,7 @@ def lower_cells(sweep: Sweep, space: CellSpace, dirty: DirtySet, level: Int32s, 
 
 @subroutine
 def _lose_partners(sweep: Sweep, space: CellSpace, losses: Pairs, cell: int, level: int) -> None:
-    """A line vouches only for partners that are connected above the cell, and so without it."""
+    """Pair a falling cell with its partners. Only those connected above it, and so without it, are thinned out."""
     forest, old_level, width = sweep.forest, sweep.forest.level[cell], space.width(space)
     count, above = _scan_moving(space, forest, cell, level, old_level)
     higher = above * width

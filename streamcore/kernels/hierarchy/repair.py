@@ -13,7 +13,7 @@ from streamcore.kernels.hierarchy.search import Search
 from streamcore.kernels.hierarchy.split import retire_losses
 from streamcore.kernels.hierarchy.sweep import Pairs, Sweep
 from streamcore.kernels.peel.fnd import Skeleton
-from streamcore.kernels.runtime.jit import Int32s, Int64s, Slots, kernel
+from streamcore.kernels.runtime.jit import Int32s, Int64s, Records, Slots, kernel
 from streamcore.kernels.runtime.state import State
 from streamcore.kernels.structures.cell_space import CellSpace
 from streamcore.kernels.structures.lookup import add_all
@@ -31,7 +31,7 @@ class Outcome(NamedTuple):
     cells: Slots
     """Those whose level changed."""
     old_level: Int32s
-    events: Any
+    events: Records
     """Of `lineage.EVENT`."""
     dirty_cells: int
     """Cells that were moved or scanned."""
@@ -93,8 +93,8 @@ class Hierarchy(State):
             self._reset_scratch()
         return outcome
 
-    def events(self) -> Any:
-        """Those of the last batch."""
+    def events(self) -> Records:
+        """The communities that the last batch saw born, ended, merged or split."""
         count = self.lineage.event_count
         return self.lineage.events[:count].copy() if count else NO_EVENTS
 
@@ -112,20 +112,18 @@ class Hierarchy(State):
         self,
         level: Int32s,
         skeleton: Skeleton,
-        old_nodes: Any,
+        old_nodes: Records,
         origin: Slots,
         neighbours: Neighbours | None = None,
-    ) -> Any:
+    ) -> Records:
         """Make `skeleton` the forest, as heir to `old_nodes`, where each cell had the node `origin`."""
         forest = self.forest
         forest.clear(len(skeleton.node_level) + self._spare_nodes())
         forest.level[: len(level)] = level
         if neighbours is not None:
             shares = forest.shares[: len(level)]
-            shares["higher"], shares["half_edges"] = (
-                neighbours.higher,
-                2 * neighbours.higher + neighbours.equal,
-            )
+            shares["higher"] = neighbours.higher
+            shares["half_edges"] = 2 * neighbours.higher + neighbours.equal
         self.sweep.moved_count = 0
         self.lineage.reset(old_nodes, forest)
         _plant(forest, self.lineage, *skeleton, origin)

@@ -26,6 +26,8 @@ _WORK_PER_CELL = 16  # a guess at the entries that opening a top reads for each 
 
 
 class Side(State):
+    """One of the two searches: what it has reached, and where it goes on."""
+
     group: int
     work: int
     cells: Slots  # reached at this level; those from `head` on are still to be scanned
@@ -42,6 +44,8 @@ class Side(State):
 
 
 class Search(State):
+    """Both sides, and the groups that earlier searches of this level left."""
+
     near: Side
     far: Side
     # An item's stamp is `base` + its group. Raising `base` forgets all groups at once.
@@ -67,6 +71,7 @@ class Search(State):
 
 @subroutine
 def forget_groups(search: Search) -> None:
+    """Begin a new level."""
     search.base += search.group_count
     search.group_count = 0
     if search.base + len(search.groups) >= _STAMP_LIMIT:
@@ -77,6 +82,7 @@ def forget_groups(search: Search) -> None:
 
 @subroutine
 def new_group(search: Search) -> int:
+    """A group that has reached nothing yet."""
     search.group_count += 1
     group = search.groups[search.group_count]
     group.leader, group.anchor = search.group_count, 0
@@ -85,6 +91,7 @@ def new_group(search: Search) -> int:
 
 @subroutine
 def item_of(sweep: Sweep, cell: int, level: int) -> int:
+    """The cell itself, or the top that stands for it at this level."""
     if sweep.forest.level[cell] > level:
         return -top_above(sweep, sweep.forest.node[cell], level)
     return cell
@@ -99,6 +106,7 @@ def group_of(search: Search, item: int) -> int:
 
 @subroutine
 def set_group(search: Search, item: int, group: int) -> None:
+    """Note that the group has reached the item."""
     if item > 0:
         search.cell_stamps[item] = search.base + group
     else:
@@ -107,6 +115,7 @@ def set_group(search: Search, item: int, group: int) -> None:
 
 @subroutine
 def leader_of(search: Search, group: int) -> int:
+    """The group that stands for all that are known to be connected to this one."""
     groups = search.groups
     while groups[group].leader != group:
         groups[group].leader = groups[groups[group].leader].leader

@@ -1,6 +1,6 @@
-"""The second sweep: find what the lost links have cut off.
+"""Split, the second sweep: find what the lost links have cut off.
 
-A pair is two cells that a lost link joined at the pair's level. Together with the real links, the pairs still
+A pair is two cells that a lost link joined at the pair's level. Together with the real links, the pairs must still
 hold every node of the forest together, and they are retired one at a time. If the two cells are still
 connected, the pair is dropped. If not, one side has broken off: it becomes a node of its own, the pair moves
 one level down, and the other cell becomes the side's *anchor*, which takes its place in this level's remaining
@@ -30,7 +30,7 @@ _LOOKAHEAD = 8  # pairs
 
 @subroutine
 def retire_losses(sweep: Sweep, search: Search, space: CellSpace, losses: Pairs) -> bool:
-    """Returns False if it ran out of budget or room."""
+    """Take the pairs from the highest level down, and split where they say. False if out of budget or room."""
     forest = sweep.forest
     sweep.number += 1
     current = search.scanned = 0

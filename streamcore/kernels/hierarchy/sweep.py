@@ -31,6 +31,8 @@ class Pairs(State):
 
 
 class Sweep(State):
+    """The forest under repair, with the cells that have moved and shortcuts to ancestors."""
+
     forest: Forest
     lines: Lines
     number: int
@@ -49,6 +51,7 @@ class Sweep(State):
 
 @subroutine
 def add_pair(pairs: Pairs, level: int, a: int, b: int) -> None:
+    """Put a pair on the list of its level, or else set `overflowed`."""
     index = pairs.free
     if index:
         pairs.free = pairs.pairs[index].next
@@ -107,6 +110,7 @@ def _step_up(sweep: Sweep, node: int) -> int:
 
 @subroutine
 def move_cell(sweep: Sweep, cell: int, node: int) -> None:
+    """`set_node`, which also remembers for the lineage where the cell began the batch."""
     if not sweep.has_moved[cell]:
         sweep.has_moved[cell] = 1
         sweep.moved[sweep.moved_count], sweep.origins[sweep.moved_count] = cell, sweep.forest.node[cell]

@@ -1,12 +1,10 @@
 """Breadth-first searches: vertices scored by how many others are near, and a graph's distances."""
 
-from typing import Any
-
 import numpy as np
 
-from streamcore.kernels.kinds.scores import Floats, ScorePeel, doubt, lose, peel_scores
+from streamcore.kernels.kinds.scores import ScorePeel, doubt, lose, peel_scores
 from streamcore.kernels.peel.cliques.links import Links, slots_of
-from streamcore.kernels.runtime.jit import Int8s, Int64s, Slots, kernel, subroutine
+from streamcore.kernels.runtime.jit import Floats, Int8s, Int64s, Slots, kernel, subroutine
 from streamcore.kernels.runtime.state import State
 from streamcore.machine.runs import Run
 
@@ -33,25 +31,6 @@ def _search(balls: "_Balls", gone: Int8s, v: int) -> int:
     return work
 
 
-@subroutine
-def _ball_size(balls: "_Balls", peel: ScorePeel, v: int) -> Any:
-    peel.work += _search(balls, peel.gone, v)
-    return np.float64(balls.within[balls.depth] - 1)
-
-
-@subroutine
-def _remove(balls: "_Balls", peel: ScorePeel, v: int) -> None:
-    """A vertex loses at most those that it reached through v: at the rim, that is v alone."""
-    peel.work += _search(balls, peel.gone, v)
-    for depth in range(1, balls.depth + 1):
-        for position in range(balls.within[depth - 1], balls.within[depth]):
-            w = balls.queue[position]
-            if depth == balls.radius and not peel.of[w].doubted:
-                lose(peel, w, 1.0)
-            else:
-                doubt(peel, w, balls.within[min(balls.radius - depth, balls.depth)])
-
-
 class _Balls(State):
     links: Links
     radius: int
@@ -60,25 +39,38 @@ class _Balls(State):
     queue: Slots
     within: Int64s  # by distance: how many of the queue are no further
     depth: int
-    score = _ball_size
-    remove = _remove
 
+    def __init__(self, links: Links, radius: int) -> None:
+        super().__init__(links=links, radius=min(radius, 2 * links.vertex_count))
+        self.renew(links.vertex_count + 1, "seen", "queue", "within")
 
-def _new_balls(links: Links, radius: int) -> _Balls:
-    balls = _Balls(links=links, radius=min(radius, 2 * links.vertex_count))
-    balls.renew(links.vertex_count + 1, "seen", "queue", "within")
-    return balls
+    @subroutine
+    def score(self, peel: ScorePeel, v: int) -> float:
+        peel.work += _search(self, peel.gone, v)
+        return np.float64(self.within[self.depth] - 1)
+
+    @subroutine
+    def remove(self, peel: ScorePeel, v: int) -> None:
+        """A vertex loses at most those that it reached through v: at the rim, that is v alone."""
+        peel.work += _search(self, peel.gone, v)
+        for depth in range(1, self.depth + 1):
+            for position in range(self.within[depth - 1], self.within[depth]):
+                w = self.queue[position]
+                if depth == self.radius and not peel.of[w].doubted:
+                    lose(peel, w, 1.0)
+                else:
+                    doubt(peel, w, self.within[min(self.radius - depth, self.depth)])
 
 
 def peel_balls(links: Links, radius: int, run: Run) -> Floats:
     """By vertex, its number."""
-    return peel_scores(_new_balls(links, radius), links.vertex_count, run).number
+    return peel_scores(_Balls(links, radius), links.vertex_count, run).number
 
 
 def count_distances(links: Links, run: Run) -> Int64s:
     """By distance from 1, the unordered pairs of vertices that far apart. Entry 0 is 0."""
     slots = links.vertex_count
-    balls, gone, pairs = _new_balls(links, slots), np.zeros(slots, np.int8), np.zeros(slots + 1, np.int64)
+    balls, gone, pairs = _Balls(links, slots), np.zeros(slots, np.int8), np.zeros(slots + 1, np.int64)
     run._replace(threads=1).in_pieces(
         "measuring distances",
         slots,

@@ -5,14 +5,12 @@ nothing, since dividing a chance out again is unstable. No number exceeds that o
 may be cut off anywhere above that, which spares the hubs.
 """
 
-from typing import Any
-
 import numpy as np
 
-from streamcore.kernels.kinds.scores import Floats, ScorePeel, doubt, peel_scores
-from streamcore.kernels.kinds.triangles import Triangles, drop_edge, find_triangles, new_triangles
+from streamcore.kernels.kinds.scores import ScorePeel, doubt, peel_scores
 from streamcore.kernels.peel.cliques.links import Links, remove_from_link, slots_of
-from streamcore.kernels.runtime.jit import Int32s, subroutine
+from streamcore.kernels.peel.cliques.triangles import Triangles, drop_edge, find_triangles
+from streamcore.kernels.runtime.jit import Floats, Int32s, subroutine
 from streamcore.kernels.runtime.state import State
 from streamcore.machine.runs import Run
 
@@ -28,11 +26,11 @@ class _Odds(State):
     events: int
     limit: int  # the last k in `tail`
 
-
-def _new_odds(chance: Floats, threshold: float, certain: Int32s) -> _Odds:
-    most = certain + _HEADROOM
-    tail = np.zeros(int(most.max()) + 1)
-    return _Odds(chance=chance, threshold=np.array([threshold * (1 - _SLACK)]), most=most, tail=tail)
+    def __init__(self, chance: Floats, threshold: float, certain: Int32s) -> None:
+        super().__init__(
+            chance=chance, threshold=np.array([threshold * (1 - _SLACK)]), most=certain + _HEADROOM
+        )
+        self.renew(int(self.most.max()) + 1, "tail")
 
 
 @subroutine
@@ -54,7 +52,7 @@ def _add_event(odds: _Odds, peel: ScorePeel, chance: float) -> bool:
 
 
 @subroutine
-def _likely_count(odds: _Odds) -> Any:
+def _likely_count(odds: _Odds) -> float:
     """-1 if not even none is likely."""
     k = odds.events
     while k >= 0 and odds.tail[k] < odds.threshold[0]:
@@ -64,69 +62,63 @@ def _likely_count(odds: _Odds) -> Any:
 
 def peel_likely_degrees(links: Links, chance: Floats, eta: float, cores: Int32s, run: Run) -> Floats:
     """By vertex, its number. The links are used up."""
-    space = _Vertices(links=links, odds=_new_odds(chance, eta, cores))
+    space = _Vertices(links=links, odds=_Odds(chance, eta, cores))
     return peel_scores(space, links.vertex_count, run).number
-
-
-@subroutine
-def _likely_degree(space: "_Vertices", peel: ScorePeel, v: int) -> Any:
-    links, odds = space.links, space.odds
-    _begin(odds, v, 1.0)
-    first, end = slots_of(links, v)
-    for slot in range(first, end):
-        if links.cell[slot] and _add_event(odds, peel, odds.chance[links.cell[slot]]):
-            break
-    return _likely_count(odds)
-
-
-@subroutine
-def _remove_vertex(space: "_Vertices", peel: ScorePeel, v: int) -> None:
-    links = space.links
-    first, end = slots_of(links, v)
-    peel.work += end - first
-    for slot in range(first, end):
-        if links.cell[slot]:
-            remove_from_link(links, links.apex[slot], v)
-            doubt(peel, links.apex[slot], 1)
 
 
 class _Vertices(State):
     links: Links
     odds: _Odds
-    score = _likely_degree
-    remove = _remove_vertex
+
+    @subroutine
+    def score(self, peel: ScorePeel, v: int) -> float:
+        links, odds = self.links, self.odds
+        _begin(odds, v, 1.0)
+        first, end = slots_of(links, v)
+        for slot in range(first, end):
+            if links.cell[slot] and _add_event(odds, peel, odds.chance[links.cell[slot]]):
+                break
+        return _likely_count(odds)
+
+    @subroutine
+    def remove(self, peel: ScorePeel, v: int) -> None:
+        links = self.links
+        first, end = slots_of(links, v)
+        peel.work += end - first
+        for slot in range(first, end):
+            if links.cell[slot]:
+                remove_from_link(links, links.apex[slot], v)
+                doubt(peel, links.apex[slot], 1)
 
 
 def peel_likely_triangles(links: Links, chance: Floats, gamma: float, levels: Int32s, run: Run) -> Floats:
     """By edge, its number, given the levels of the certain trusses. The links are used up."""
-    space = _Edges(triangles=new_triangles(links), odds=_new_odds(chance, gamma, levels))
+    space = _Edges(triangles=Triangles(links), odds=_Odds(chance, gamma, levels))
     return peel_scores(space, len(chance), run).number
-
-
-@subroutine
-def _likely_truss(space: "_Edges", peel: ScorePeel, edge: int) -> Any:
-    triangles, odds = space.triangles, space.odds
-    _begin(odds, edge, odds.chance[edge])
-    for found in range(find_triangles(triangles, edge)):
-        if _add_event(odds, peel, odds.chance[triangles.own[found]] * odds.chance[triangles.other[found]]):
-            break
-    peel.work += triangles.scanned
-    count = _likely_count(odds)
-    return count + 2 if count >= 0 else 0.0
-
-
-@subroutine
-def _remove_edge(space: "_Edges", peel: ScorePeel, edge: int) -> None:
-    triangles = space.triangles
-    for found in range(find_triangles(triangles, edge)):
-        doubt(peel, triangles.own[found], 1)
-        doubt(peel, triangles.other[found], 1)
-    peel.work += triangles.scanned
-    drop_edge(triangles, edge)
 
 
 class _Edges(State):
     triangles: Triangles
     odds: _Odds
-    score = _likely_truss
-    remove = _remove_edge
+
+    @subroutine
+    def score(self, peel: ScorePeel, edge: int) -> float:
+        triangles, odds = self.triangles, self.odds
+        _begin(odds, edge, odds.chance[edge])
+        for found in range(find_triangles(triangles, edge)):
+            if _add_event(
+                odds, peel, odds.chance[triangles.own[found]] * odds.chance[triangles.other[found]]
+            ):
+                break
+        peel.work += triangles.scanned
+        count = _likely_count(odds)
+        return count + 2 if count >= 0 else 0.0
+
+    @subroutine
+    def remove(self, peel: ScorePeel, edge: int) -> None:
+        triangles = self.triangles
+        for found in range(find_triangles(triangles, edge)):
+            doubt(peel, triangles.own[found], 1)
+            doubt(peel, triangles.other[found], 1)
+        peel.work += triangles.scanned
+        drop_edge(triangles, edge)

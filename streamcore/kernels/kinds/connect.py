@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from streamcore.kernels.kinds.triangles import Triangles, find_triangles, new_triangles
 from streamcore.kernels.peel.cliques.links import Links, slots_of
+from streamcore.kernels.peel.cliques.triangles import Triangles, find_triangles
 from streamcore.kernels.peel.fnd import Fnd, Skeleton, finish, meet, new_fnd, record_peeled
 from streamcore.kernels.runtime.jit import Int32s, Slots, kernel, subroutine
 from streamcore.kernels.runtime.state import State
@@ -19,7 +19,7 @@ def connect_vertices(links: Links, level: Int32s, run: Run) -> Skeleton:
 
 def connect_edges(links: Links, level: Int32s, run: Run) -> Skeleton:
     """Triangles connect edges. One of level 0 is in no community."""
-    return _connect(_ByTriangles(triangles=new_triangles(links)), level, run)
+    return _connect(_ByTriangles(triangles=Triangles(links)), level, run)
 
 
 def _connect(space: State, level: Int32s, run: Run) -> Skeleton:
@@ -45,34 +45,30 @@ def _replay(fnd: Fnd, space: Any, level: Int32s, cells: Slots, budget: int) -> i
     return done
 
 
-@subroutine
-def _meet_neighbours(space: "_ByEdges", fnd: Fnd, v: int) -> int:
-    first, end = slots_of(space.links, v)
-    for slot in range(first, end):
-        if fnd.level[space.links.apex[slot]]:
-            meet(fnd, v, space.links.apex[slot])
-    return end - first
-
-
 class _ByEdges(State):
     links: Links
-    meet_earlier = _meet_neighbours
 
-
-@subroutine
-def _meet_triangles(space: "_ByTriangles", fnd: Fnd, edge: int) -> int:
-    """A triangle counts when its last edge comes. It joins all three at the level of its first."""
-    triangles = space.triangles
-    for found in range(find_triangles(triangles, edge)):
-        lower, higher = triangles.own[found], triangles.other[found]
-        if fnd.level[lower] > fnd.level[higher]:
-            lower, higher = higher, lower
-        if fnd.level[lower]:
-            meet(fnd, edge, lower)
-            meet(fnd, higher, lower)
-    return triangles.scanned
+    @subroutine
+    def meet_earlier(self, fnd: Fnd, v: int) -> int:
+        first, end = slots_of(self.links, v)
+        for slot in range(first, end):
+            if fnd.level[self.links.apex[slot]]:
+                meet(fnd, v, self.links.apex[slot])
+        return end - first
 
 
 class _ByTriangles(State):
     triangles: Triangles
-    meet_earlier = _meet_triangles
+
+    @subroutine
+    def meet_earlier(self, fnd: Fnd, edge: int) -> int:
+        """A triangle counts when its last edge comes. It joins all three at the level of its first."""
+        triangles = self.triangles
+        for found in range(find_triangles(triangles, edge)):
+            lower, higher = triangles.own[found], triangles.other[found]
+            if fnd.level[lower] > fnd.level[higher]:
+                lower, higher = higher, lower
+            if fnd.level[lower]:
+                meet(fnd, edge, lower)
+                meet(fnd, higher, lower)
+        return triangles.scanned

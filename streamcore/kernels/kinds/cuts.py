@@ -10,10 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from streamcore.kernels.kinds.scores import Floats
 from streamcore.kernels.peel.cliques.links import Links, face_of, slots_of
 from streamcore.kernels.peel.cliques.neighbours import adjacency
-from streamcore.kernels.runtime.jit import Int32s, Int64s, Slots, kernel, subroutine
+from streamcore.kernels.runtime.jit import Floats, Int32s, Int64s, Slots, kernel, subroutine
 from streamcore.kernels.runtime.state import State
 
 _CLIMB = 4  # steps above its measured height, after which a vertex waits: its excess is probably trapped

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from streamcore.kernels.kinds.scores import Floats, ScorePeel, lose, peel_scores
+from streamcore.kernels.kinds.scores import ScorePeel, lose, peel_scores
 from streamcore.kernels.peel.cliques.links import Links, slots_of
-from streamcore.kernels.runtime.jit import Int8s, Int32s, Int64s, Slots, kernel, subroutine
+from streamcore.kernels.runtime.jit import Floats, Int8s, Int32s, Int64s, Slots, kernel, subroutine
 from streamcore.kernels.runtime.state import State
 from streamcore.machine.runs import Run
 
@@ -36,42 +36,20 @@ def _walk(paths: "Paths", gone: Int8s, v: int) -> int:
 
 
 @subroutine
-def _tie(paths: "Paths", w: int) -> Any:
+def _tie(paths: "Paths", w: int) -> float:
     """What the last walk's start and w add to each other's score."""
     tally = paths.tally[w]
     return tally * (tally - 1) / 2 if paths.counts_cycles else tally
 
 
 @subroutine
-def _cycles_through(paths: "Paths", middle: int) -> Any:
+def _cycles_through(paths: "Paths", middle: int) -> float:
     """The 4-cycles on the edge from the last walk's start to `middle`."""
     first, end = slots_of(paths.links, middle)
     cycles = 0.0
     for slot in range(first, end):
         cycles += max(paths.tally[paths.links.apex[slot]] - 1, 0.0)
     return cycles
-
-
-@subroutine
-def _score(paths: "Paths", peel: ScorePeel, v: int) -> Any:
-    peel.work += _walk(paths, peel.gone, v)
-    total = 0.0
-    for found in range(paths.count):
-        total += _tie(paths, paths.reached[found])
-    return total
-
-
-@subroutine
-def _remove(paths: "Paths", peel: ScorePeel, v: int) -> None:
-    peel.work += _walk(paths, peel.gone, v)
-    for found in range(paths.count):
-        if _tie(paths, paths.reached[found]):
-            lose(peel, paths.reached[found], _tie(paths, paths.reached[found]))
-    first, end = slots_of(paths.links, v)
-    for slot in range(first, end):
-        middle = paths.links.apex[slot]
-        if paths.first <= middle < paths.end and not peel.gone[middle]:
-            lose(peel, middle, _cycles_through(paths, middle))
 
 
 class Paths(State):
@@ -85,17 +63,32 @@ class Paths(State):
     tally: Floats  # by vertex
     reached: Slots  # the first `count` have a tally
     count: int
-    score = _score
-    remove = _remove
 
+    def __init__(self, links: Links, scored: range, share: Floats | None = None) -> None:
+        """Two vertices are tied by the `share` of each common neighbour, or else by their 4-cycles."""
+        super().__init__(links=links, first=scored.start, end=scored.stop, counts_cycles=share is None)
+        self.share = np.ones(links.vertex_count) if share is None else share
+        self.renew(links.vertex_count + 1, "tally", "reached")
 
-def new_paths(links: Links, scored: range, share: Floats | None = None) -> Paths:
-    """Two vertices are tied by the `share` of each common neighbour, or else by their 4-cycles."""
-    slots = links.vertex_count
-    paths = Paths(links=links, first=scored.start, end=scored.stop, counts_cycles=share is None)
-    paths.share = np.ones(slots) if share is None else share
-    paths.renew(slots + 1, "tally", "reached")
-    return paths
+    @subroutine
+    def score(self, peel: ScorePeel, v: int) -> float:
+        peel.work += _walk(self, peel.gone, v)
+        total = 0.0
+        for found in range(self.count):
+            total += _tie(self, self.reached[found])
+        return total
+
+    @subroutine
+    def remove(self, peel: ScorePeel, v: int) -> None:
+        peel.work += _walk(self, peel.gone, v)
+        for found in range(self.count):
+            if _tie(self, self.reached[found]):
+                lose(peel, self.reached[found], _tie(self, self.reached[found]))
+        first, end = slots_of(self.links, v)
+        for slot in range(first, end):
+            middle = self.links.apex[slot]
+            if self.first <= middle < self.end and not peel.gone[middle]:
+                lose(peel, middle, _cycles_through(self, middle))
 
 
 def peel_paths(paths: Paths, run: Run) -> Floats:

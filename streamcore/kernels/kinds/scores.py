@@ -9,13 +9,10 @@ Both subroutines add the entries they read to `peel.work`.
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from streamcore.kernels.runtime.jit import Int8s, Slots, kernel, subroutine
+from streamcore.kernels.runtime.jit import Floats, Int8s, Slots, kernel, subroutine
 from streamcore.kernels.runtime.state import State, record
 from streamcore.machine.runs import Run
-
-Floats = NDArray[np.float64]
 
 ROUNDING = 1e-10
 """Sums of fractions that differ by less than this share of their size are one number."""

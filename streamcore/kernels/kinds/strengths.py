@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from streamcore.kernels.kinds.scores import Floats, Scored, ScorePeel, is_due, lose, peel_scores, rescore
+from streamcore.kernels.kinds.scores import Scored, ScorePeel, is_due, lose, peel_scores, rescore
 from streamcore.kernels.peel.cliques.links import Links, face_of, longest_link, slots_of
 from streamcore.kernels.runtime.intrinsics import prefetch
-from streamcore.kernels.runtime.jit import Int32s, Int64s, Slots, kernel, subroutine
+from streamcore.kernels.runtime.jit import Floats, Int32s, Int64s, Slots, kernel, subroutine
 from streamcore.kernels.runtime.state import State
 from streamcore.machine.runs import Run
 
@@ -25,13 +25,11 @@ class _Lists(State):
     strength: Floats  # by vertex; at first the whole
     found: Slots  # slots of the neighbours that are left
 
-
-def _new_lists(links: Links, weight: Floats) -> _Lists:
-    lists = _Lists(links=links, weight=weight)
-    lists.renew(links.vertex_count, "strength")
-    lists.renew(longest_link(links) + 1, "found")
-    _add_up(lists)
-    return lists
+    def __init__(self, links: Links, weight: Floats) -> None:
+        super().__init__(links=links, weight=weight)
+        self.renew(links.vertex_count, "strength")
+        self.renew(longest_link(links) + 1, "found")
+        _add_up(self)
 
 
 @kernel
@@ -61,39 +59,35 @@ def peel_strengths(links: Links, weight: Floats, run: Run, head_start: Any = 0) 
     rounds = bool(weight.sum() >= EXACT_BELOW or (weight != np.floor(weight)).any()) and not np.any(
         head_start
     )
-    lists = _new_lists(links, weight)
+    lists = _Lists(links, weight)
     lists.strength += head_start
     return peel_scores(_Strengths(lists=lists), links.vertex_count, run, rounds=rounds)
 
 
-@subroutine
-def _strength(space: "_Strengths", peel: ScorePeel, v: int) -> Any:
-    lists, total = space.lists, 0.0
-    if not peel.peeled:
-        return lists.strength[v]
-    for position in range(_find_live(lists, peel, v)):
-        total += lists.weight[lists.links.cell[lists.found[position]]]
-    return total
-
-
-@subroutine
-def _remove_strength(space: "_Strengths", peel: ScorePeel, v: int) -> None:
-    lists, links = space.lists, space.lists.links
-    for position in range(_find_live(lists, peel, v)):
-        slot = lists.found[position]
-        lose(peel, links.apex[slot], lists.weight[links.cell[slot]])
-
-
 class _Strengths(State):
     lists: _Lists
-    score = _strength
-    remove = _remove_strength
+
+    @subroutine
+    def score(self, peel: ScorePeel, v: int) -> float:
+        lists, total = self.lists, 0.0
+        if not peel.peeled:
+            return lists.strength[v]
+        for position in range(_find_live(lists, peel, v)):
+            total += lists.weight[lists.links.cell[lists.found[position]]]
+        return total
+
+    @subroutine
+    def remove(self, peel: ScorePeel, v: int) -> None:
+        lists, links = self.lists, self.lists.links
+        for position in range(_find_live(lists, peel, v)):
+            slot = lists.found[position]
+            lose(peel, links.apex[slot], lists.weight[links.cell[slot]])
 
 
 def peel_mixed(links: Links, weight: Floats, alpha: int, beta: int, run: Run) -> Scored:
     """`weight` is by edge, and whole. Raises `OverflowError` if a strength is too large to be exact."""
     space = _Mixed(
-        lists=_new_lists(links, weight), degree=links.of["length"].astype(np.int32), alpha=alpha, beta=beta
+        lists=_Lists(links, weight), degree=links.of["length"].astype(np.int32), alpha=alpha, beta=beta
     )
     if space.lists.strength.max() >= EXACT_BELOW:
         raise OverflowError
@@ -102,7 +96,7 @@ def peel_mixed(links: Links, weight: Floats, alpha: int, beta: int, run: Run) ->
 
 
 @subroutine
-def _mean(space: "_Mixed", peel: ScorePeel, v: int) -> Any:
+def _mean(space: "_Mixed", peel: ScorePeel, v: int) -> float:
     """The largest k with k^(alpha + beta) <= degree^alpha * strength^beta."""
     degree, strength, alpha, beta = space.degree[v], space.lists.strength[v], space.alpha, space.beta
     if degree == strength or beta == 0:
@@ -144,18 +138,6 @@ def _multiply(digits: Int64s, factor: int) -> None:
         carry >>= _DIGIT_BITS
 
 
-@subroutine
-def _remove_mixed(space: "_Mixed", peel: ScorePeel, v: int) -> None:
-    lists, links = space.lists, space.lists.links
-    for position in range(_find_live(lists, peel, v)):
-        slot = lists.found[position]
-        w = links.apex[slot]
-        if not is_due(peel, w):
-            space.degree[w] -= 1
-            lists.strength[w] -= lists.weight[links.cell[slot]]
-            rescore(peel, w, _mean(space, peel, w))
-
-
 class _Mixed(State):
     lists: _Lists  # with the strengths kept current
     degree: Int32s
@@ -164,4 +146,14 @@ class _Mixed(State):
     power: Int64s
     product: Int64s
     score = _mean
-    remove = _remove_mixed
+
+    @subroutine
+    def remove(self, peel: ScorePeel, v: int) -> None:
+        lists, links = self.lists, self.lists.links
+        for position in range(_find_live(lists, peel, v)):
+            slot = lists.found[position]
+            w = links.apex[slot]
+            if not is_due(peel, w):
+                self.degree[w] -= 1
+                lists.strength[w] -= lists.weight[links.cell[slot]]
+                rescore(peel, w, _mean(self, peel, w))

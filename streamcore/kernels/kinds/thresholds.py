@@ -38,8 +38,8 @@ class Arcs:
     def __init__(
         self,
         slots: int,
-        scoring: Any,
-        guarding: Any,
+        scoring: tuple[Slots, Slots],
+        guarding: tuple[Slots, Slots],
         guard: Any = None,
         guards: int = 1,
         unscored: Any = None,
@@ -95,7 +95,7 @@ def _append_arcs(links: Links, heads: Slots, guard: Slots) -> None:
 
 
 @kernel
-def _restrict(whole: Links, among: Slots, local: Slots, part: Links, counts: Any) -> None:
+def _restrict(whole: Links, among: Slots, local: Slots, part: Links, counts: Int32s) -> None:
     """Copy the arcs among some vertices, which are numbered anew from 1, and count them by head and guard."""
     for position in range(len(among)):
         local[among[position]] = position + 1
@@ -113,30 +113,30 @@ def _restrict(whole: Links, among: Slots, local: Slots, part: Links, counts: Any
         local[among[position]] = 0
 
 
-@subroutine
-def _remove(space: "_Guarded", peel: Peel, v: int) -> None:
-    queue, level, queued = peel.fnd.order, peel.level, peel.queued
-    first, end = slots_of(space.scoring, v)
-    peel.budget -= end - first
-    for slot in range(first, end):
-        w = queue[queued] = space.scoring.apex[slot]
-        peel.cells[w].support -= 1
-        queued += peel.cells[w].support == level
-    first, end = slots_of(space.guarding, v)
-    peel.budget -= end - first
-    for slot in range(first, end):
-        w = space.guarding.apex[slot]
-        guard = np.int64(w) * space.guards + space.guarding.cell[slot]
-        space.spare[guard] -= 1
-        if space.spare[guard] == -1 and (peel.cells[w].support > level or peel.cells[w].support == _UNSCORED):
-            queue[queued], peel.cells[w].support = w, _FALLEN
-            queued += 1
-    peel.queued = queued
-
-
 class _Guarded(State):
     scoring: Links
     guarding: Links
     guards: int
     spare: Int32s  # by vertex and guard: how many arcs it can lose
-    remove = _remove
+
+    @subroutine
+    def remove(self, peel: Peel, v: int) -> None:
+        queue, level, queued = peel.fnd.order, peel.level, peel.queued
+        first, end = slots_of(self.scoring, v)
+        peel.budget -= end - first
+        for slot in range(first, end):
+            w = queue[queued] = self.scoring.apex[slot]
+            peel.cells[w].support -= 1
+            queued += peel.cells[w].support == level
+        first, end = slots_of(self.guarding, v)
+        peel.budget -= end - first
+        for slot in range(first, end):
+            w = self.guarding.apex[slot]
+            guard = np.int64(w) * self.guards + self.guarding.cell[slot]
+            self.spare[guard] -= 1
+            if self.spare[guard] == -1 and (
+                peel.cells[w].support > level or peel.cells[w].support == _UNSCORED
+            ):
+                queue[queued], peel.cells[w].support = w, _FALLEN
+                queued += 1
+        peel.queued = queued

@@ -27,7 +27,7 @@ class CorePeel(NamedTuple):
 
 
 def peel_cores(start: Int64s, degree: Int32s, neighbours: Slots, *, hierarchy: bool = True) -> CorePeel:
-    """Vertex v's neighbours are `neighbours[start[v]:start[v] + degree[v]]`. Vertex 0 has none."""
+    """Peel a graph in which v's neighbours are `neighbours[start[v]:start[v] + degree[v]]`. Vertex 0 has none."""
     count = len(degree)
     fnd = new_fnd(count, keeps_pairs=False)
     later = np.zeros(count, np.int32)

@@ -28,6 +28,8 @@ class Skeleton(NamedTuple):
 
 
 class Fnd(State):
+    """The sets of connected cells and the waiting pairs, during a peel."""
+
     level: Int32s
     order: Slots  # the first `peeled` entries are the cells in peeling order
     peeled: int
@@ -55,6 +57,7 @@ def new_fnd(cell_count: int, *, keeps_pairs: bool = True) -> Fnd:
 
 @subroutine
 def record_peeled(fnd: Fnd, cell: int, level: int) -> None:
+    """Give the cell its level, and the next place in the peeling order."""
     fnd.level[cell] = level
     fnd.order[fnd.peeled] = cell
     fnd.peeled += 1

@@ -12,7 +12,7 @@ from streamcore.machine.runs import Run
 
 
 def peel_peaks(start: Int64s, degree: Int32s, neighbours: Slots, core: Int32s, run: Run) -> Int32s:
-    """The lists are as for `peel_cores`, which gives `core`."""
+    """By vertex, its peak number. The lists are as for `peel_cores`, which gives `core`."""
     peak, support = np.zeros((2, len(core)), np.int32)
     first, tally = np.zeros((2, int(core.max(initial=0)) + 1), np.int32)
     following, queue = np.zeros((2, len(core)), np.int32)

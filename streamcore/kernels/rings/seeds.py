@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from streamcore.kernels.peel.cores import peel_cores
 from streamcore.kernels.rings.graph import LEAST_LINKS, LEAST_MEMBERS, Lists, score
-from streamcore.kernels.runtime.jit import Int32s, Int64s, Slots, kernel
+from streamcore.kernels.runtime.jit import Floats, Int32s, Int64s, Slots, kernel
 
 
 class Seeds(NamedTuple):
@@ -18,7 +17,7 @@ class Seeds(NamedTuple):
     first: Int64s
     size: Int64s
     volume: Int64s
-    score: NDArray[np.float64]
+    score: Floats
     """From the subgraph's edges alone, so the true score may be higher."""
 
     @classmethod
@@ -59,7 +58,7 @@ def _sum_subtrees(
     size: Int64s,
     edges: Int64s,
     volume: Int64s,
-    scores: NDArray[np.float64],
+    scores: Floats,
 ) -> None:
     for v in deep:
         size[node[v]] += 1

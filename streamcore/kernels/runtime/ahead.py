@@ -12,7 +12,7 @@ from typing import Any
 
 import numba
 
-from streamcore.kernels.runtime.cache import cache_folder
+from streamcore.kernels.runtime.cache import Signature
 from streamcore.kernels.runtime.state import State
 from streamcore.machine.runs import usable_cores
 
@@ -30,12 +30,10 @@ def compile_ahead(calls: Iterable[tuple[Any, ...]]) -> None:
 
     If the other process fails, that call compiles the kernel as usual.
     """
-    with suppress(OSError):
-        cache_folder().mkdir(parents=True, exist_ok=True)
     requests, waiting = [], []
     for kernel, *arguments in calls:
         signature = tuple(map(numba.typeof, arguments))
-        if signature not in kernel.overloads and kernel._cache.lacks(signature, kernel.targetctx):
+        if signature not in kernel.overloads and kernel._cache.lacks(signature):
             modules = [type(argument).__module__ for argument in arguments if isinstance(argument, State)]
             requests.append((modules, kernel.__module__, kernel.__name__, pickle.dumps(signature)))
             waiting.append((kernel, signature))
@@ -46,8 +44,8 @@ def compile_ahead(calls: Iterable[tuple[Any, ...]]) -> None:
             kernel._cache.coming[signature] = partial(_wait, child, kernel, signature)
 
 
-def _wait(child: Thread, kernel: Any, signature: Any) -> None:
-    while child.is_alive() and kernel._cache.lacks(signature, kernel.targetctx):
+def _wait(child: Thread, kernel: Any, signature: Signature) -> None:
+    while child.is_alive() and kernel._cache.lacks(signature):
         child.join(_POLL_SECONDS)
 
 

@@ -5,10 +5,10 @@ file is named for all the sources that can reach its code: the kernel's module, 
 is called with, and what those import. So stale code is never found, and other kernels outlive an edit.
 """
 
-import hashlib
 import os
 import pickle
 import re
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -17,22 +17,19 @@ from typing import Any
 from uuid import uuid4
 
 import numba
-from numba.core import caching, serialize
+
+from streamcore.kernels.runtime.backend import BACKEND, digest
+
+Signature = tuple[numba.types.Type, ...]
 
 _PACKAGES = Path(__file__).parents[3]
 _IMPORT = re.compile(r"^ *from (streamcore\.kernels[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 _STATE = re.compile(r"(streamcore[\w.]*)\.\w+")
 
 
-@cache
 def cache_folder() -> Path:
-    build = f"{numba.__version__} {numba.config.BOUNDSCHECK}"
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    return Path(numba.config.CACHE_DIR or user_cache, "streamcore", "kernels-" + _digest(build))
-
-
-def _digest(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
+    """The folder for this version of Numba and this way to compile."""
+    return BACKEND.folder
 
 
 @cache
@@ -45,7 +42,7 @@ def _source(module: str) -> tuple[str, set[str]]:
     imported = set()
     for origin, names in _IMPORT.findall(text):
         imported |= {origin, *(f"{origin}.{name}" for name in re.findall(r"\b[a-z_]+\b", names))}
-    return _digest(text), imported
+    return digest(text), imported
 
 
 def _sources(modules: set[str]) -> str:
@@ -57,76 +54,50 @@ def _sources(modules: set[str]) -> str:
     return "".join(_source(module)[0] for module in sorted(modules))
 
 
-class _Locator(caching._CacheLocator):
-    def __init__(self, function: Any, file: str) -> None:
-        self._py_file = file
-        self._package = Path(file).parent.name
+class KernelCache:
+    """Stands in for a dispatcher's cache, with one file per signature.
 
-    @classmethod
-    def from_function(cls, function: Any, file: str) -> "_Locator":
-        return cls(function, file)
+    Numba's shared index lets two processes give two signatures the same file. Saving and loading need private
+    parts of Numba. If those have changed, or the folder cannot be used, that costs a compilation and nothing else.
+    """
 
-    def get_cache_path(self) -> str:
-        return str(cache_folder())
-
-    def get_source_stamp(self) -> str:
-        return cache_folder().name
-
-    def get_disambiguator(self) -> str:
-        return self._package
-
-
-class _Storage(caching.CompileResultCacheImpl):
-    _locator_classes = [_Locator]  # noqa: RUF012
-
-
-class _Files:
-    """One file per signature. Numba's shared index lets two processes give two signatures the same file."""
-
-    def __init__(self, name: str, module: str) -> None:
-        self._name, self._module = name, module
-
-    def load(self, key: Any) -> Any:
-        try:
-            return pickle.loads(self.path(key).read_bytes())
-        except (OSError, EOFError, pickle.UnpicklingError):
-            return None
-
-    def save(self, key: Any, compiled: Any) -> None:
-        path = self.path(key)
-        partial = path.with_suffix(f".{uuid4().hex}")
-        try:
-            partial.write_bytes(serialize.dumps(compiled))
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
-
-    def path(self, key: Any) -> Path:
-        sources = _sources({self._module, *_STATE.findall(repr(key))})
-        return cache_folder() / f"{self._name}-{_digest(repr(key) + sources)}.nbc"
-
-
-class KernelCache(caching.FunctionCache):
-    """A folder that cannot be read or written costs a compilation, and nothing else."""
-
-    _impl_class = _Storage
-
-    def __init__(self, function: Any) -> None:
-        super().__init__(function)
-        self._cache_file = _Files(self._impl.filename_base, function.__module__)
-        self.coming: dict[Any, Callable[[], object]] = {}
+    def __init__(self, dispatcher: Any) -> None:
+        self._dispatcher, self.cache_path = dispatcher, str(cache_folder())
+        self.coming: dict[Signature, Callable[[], object]] = {}
         """For each signature that another process is compiling, a call that waits for it."""
 
-    def lacks(self, signature: Any, context: Any) -> bool:
+    def lacks(self, signature: Signature) -> bool:
         """Whether the signature is neither stored nor coming, and could be stored."""
-        path = self._cache_file.path(self._index_key(signature, context.codegen()))
-        return signature not in self.coming and not os.path.exists(path) and os.access(path.parent, os.W_OK)
+        with suppress(Exception):
+            path = self._path(signature)
+            return signature not in self.coming and not path.exists() and os.access(path.parent, os.W_OK)
+        return False
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def load_overload(self, signature: Signature, context: Any) -> Any:
+        """Numba asks here before it compiles. None is a miss."""
         if wait := self.coming.pop(signature, None):
             wait()
-        return super().load_overload(signature, context)
+        with suppress(Exception):
+            context.refresh()
+            stored = pickle.loads(self._path(signature).read_bytes())
+            return numba.core.compiler.CompileResult._rebuild(context, *stored)
+        return None
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(OSError):
-            super().save_overload(signature, compiled)
+    def save_overload(self, signature: Signature, compiled: Any) -> None:
+        """Store what Numba has compiled, unless it holds addresses of this process."""
+        with suppress(Exception):
+            if not compiled.library.has_dynamic_globals:
+                path = self._path(signature)
+                path.parent.mkdir(parents=True, exist_ok=True)
+                partial = path.with_suffix(f".{uuid4().hex}")
+                try:
+                    partial.write_bytes(numba.core.serialize.dumps(compiled._reduce()))
+                    partial.replace(path)
+                finally:
+                    partial.unlink(missing_ok=True)
+
+    def _path(self, signature: Signature) -> Path:
+        function, processor = self._dispatcher.py_func, self._dispatcher.targetctx.codegen().magic_tuple()
+        key = repr((signature, processor, sys.implementation.cache_tag, function.__code__.co_code))
+        sources = _sources({function.__module__, *_STATE.findall(key)})
+        return cache_folder() / f"{function.__module__}.{function.__name__}-{digest(key + sources)}.nbc"

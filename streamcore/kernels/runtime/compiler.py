@@ -2,7 +2,7 @@
 
 Numba optimises every function and turns it into machine code, and then does both again in each of its callers.
 Here a subroutine is only translated. Its kernel links it in as a private function, so LLVM sees it once,
-with all its uses.
+with all its uses. This overrides private parts of Numba, so only `backend.py` imports it, ready for it to fail.
 """
 
 import gc
@@ -83,12 +83,14 @@ class Compiler(compiler.Compiler):
     """Numba's `pipeline_class` for kernels and subroutines."""
 
     def define_pipelines(self) -> Any:
+        """Numba's passes, less those that a subroutine does not need."""
         (pipeline,) = super().define_pipelines()
         if not self.state.flags.nrt:
             pipeline.passes = [entry for entry in pipeline.passes if entry[0] not in _PASSES_FOR_OTHER_CODE]
         return [pipeline]
 
     def compile_extra(self, function: Any) -> Any:
+        """Compile into a library of ours."""
         state = self.state
         unit = _Subroutine if state.flags.no_cpython_wrapper else _Kernel
         state.library = unit(state.targetctx.codegen(), function.__qualname__)

@@ -23,25 +23,29 @@ from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import NativeValue, lower_getattr_generic, lower_setattr_generic, models
 from numba.extending import register_model as model_of
 from numba.extending import unbox as unboxer_of
+from numpy.typing import NDArray
 
 from streamcore.kernels.runtime.intrinsics import ForwardArray, forward_array
 
 _WORD = ir.IntType(64)
 _LEAST_MAPPED = 1 << 18  # bytes
 _HUGE_PAGE = 1 << 21
+_LEAST_HUGE_IF_SNUG = 64 << 20
 _CLASSES: dict[str, type["State"]] = {}
 
 
 class State:
-    """A field is an `int`, an `NDArray[...]`, an `Annotated[Any, record dtype]` array or another state.
+    """Fields that Python and kernels share.
 
-    A `subroutine` kept as a static method is called as `state.name(state, ...)`. That is how one kernel serves
+    A field is an `int`, an `NDArray[...]`, an `Annotated[Any, record dtype]` array or another state.
+
+    A method that is a `subroutine` is called as `state.name(state, ...)`. That is how one kernel serves
     several kinds of state.
     """
 
     __slots__ = ("__dict__", "_address")
     _fields: ClassVar[dict[str, "_Field"]]
-    _numba_type_: ClassVar[Any]
+    _numba_type_: ClassVar["_StateType"]
 
     def __init_subclass__(cls) -> None:
         cls._fields = {}
@@ -67,12 +71,15 @@ class State:
         if values:
             raise TypeError(f"{type(self).__name__} has no field {', '.join(values)}")
 
-    def grow(self, length: int, *names: str, used: int | None = None) -> None:
-        """Make the named arrays at least `length` long, keeping their first `used` items, or all."""
+    def grow(self, length: int, *names: str, used: int | None = None, snug: bool = False) -> None:
+        """Make the named arrays at least `length` long, keeping their first `used` items, or all.
+
+        `snug` takes huge pages only where the unused end of the last one is a small share of the memory.
+        """
         for name in names:
             old = getattr(self, name)
             if len(old) < length:
-                new = _zeros(length, old.dtype)
+                new = _zeros(length, old.dtype, not snug or length * old.itemsize >= _LEAST_HUGE_IF_SNUG)
                 new.view(np.uint8)[: old[:used].nbytes] = old[:used].view(np.uint8)
                 setattr(self, name, new)
 
@@ -87,7 +94,7 @@ class State:
             setattr(self, name, _zeros(length, getattr(self, name).dtype, huge_pages=False))
 
 
-def _zeros(length: int, dtype: np.dtype[Any], huge_pages: bool = True) -> Any:
+def _zeros(length: int, dtype: np.dtype[Any], huge_pages: bool = True) -> NDArray[Any]:
     """Large arrays are mapped, because malloc would clear recycled pages at once, and keep freed ones."""
     size = length * dtype.itemsize
     if size < _LEAST_MAPPED:
@@ -123,14 +130,14 @@ class _Field:
         self.name, self.word = name, word
         self.dtype: np.dtype[Any] | None = None
         self.nested = get_origin(annotation) is None and issubclass(annotation, State)
-        if annotation is int:
-            self.type: Any = types.int64
+        self.is_integer = annotation is int
+        if self.is_integer:
+            self.type: types.Type = types.int64
         elif self.nested:
             self.type = annotation._numba_type_
         else:
             self.dtype = _item_type(annotation)
             self.type = ForwardArray(numba.from_dtype(self.dtype))
-        self.is_integer = annotation is int
 
     def __set__(self, state: State, value: Any) -> None:
         if self.nested:
@@ -174,7 +181,9 @@ class _StateAttributes(AttributeTemplate):
 
 
 @lower_getattr_generic(_StateType)
-def _load_field(context: Any, builder: Any, state_type: _StateType, block: Any, name: str) -> Any:
+def _load_field(
+    context: Any, builder: ir.IRBuilder, state_type: _StateType, block: ir.Value, name: str
+) -> ir.Value:
     field = state_type.fields.get(name)
     if field is None:
         return context.get_dummy_value()  # a subroutine: its type alone says which
@@ -186,7 +195,7 @@ def _load_field(context: Any, builder: Any, state_type: _StateType, block: Any, 
     return forward_array(context, builder, field.type, address, length, _WORD(np.dtype(field.dtype).itemsize))
 
 
-def _load_constant(builder: Any, block: Any, word: int) -> Any:
+def _load_constant(builder: ir.IRBuilder, block: ir.Value, word: int) -> ir.Value:
     """No kernel changes an address or a length. Saying so lets LLVM lift their loads out of loops."""
     value = builder.load(builder.gep(block, [_WORD(word)]))
     value.set_metadata("invariant.load", builder.module.add_metadata([]))
@@ -194,7 +203,7 @@ def _load_constant(builder: Any, block: Any, word: int) -> Any:
 
 
 @lower_setattr_generic(_StateType)
-def _store_field(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
+def _store_field(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any, name: str) -> None:
     field = signature.args[0].fields[name]
     if not field.is_integer:
         raise TypeError(f"a kernel cannot replace {name}")

@@ -103,13 +103,14 @@ def find_edge(graph: Adjacency, u: int, v: int) -> int:
 
 @subroutine
 def has_room(graph: Adjacency, u: int, v: int) -> bool:
+    """Whether the pool can take a change of the edge u-v, which may move both ends' blocks."""
     needed = 6 * (np.int64(graph.blocks[u].capacity) + graph.blocks[v].capacity) + 2 * _LEAST_CAPACITY
     return graph.pool_end + needed <= len(graph.pool)
 
 
 @subroutine
 def add_edge(graph: Adjacency, u: int, v: int, tag: int) -> None:
-    """The edge must be absent, and `has_room` true."""
+    """Insert an edge. It must be absent, and `has_room` true."""
     _append(graph, u, v, tag)
     _append(graph, v, u, tag)
     graph.edge_count += 1
@@ -117,7 +118,7 @@ def add_edge(graph: Adjacency, u: int, v: int, tag: int) -> None:
 
 @subroutine
 def remove_edge(graph: Adjacency, u: int, v: int) -> bool:
-    """Returns whether the edge was there. `has_room` must be true, since blocks move when they shrink."""
+    """Delete an edge, and say whether it was there. `has_room` must be true, since blocks move when they shrink."""
     at_u = position_of(graph, u, v)
     if not at_u:
         return False
@@ -294,6 +295,7 @@ def _load(graph: Adjacency, ends: Slots, last_seen_from: Slots) -> None:
 
 @kernel
 def find_edges(graph: Adjacency, ends: Slots, positions: Int64s) -> None:
+    """`find_edge` for each pair of `ends`."""
     for pair in range(len(positions)):
         positions[pair] = find_edge(graph, ends[2 * pair], ends[2 * pair + 1])
 

@@ -74,56 +74,8 @@ def _sort_neighbours(
     return reached - above, above
 
 
-@subroutine
-def _scan(space: "VertexSpace", v: int, level: Int32s, floor: int, ceiling: int) -> tuple[int, int]:
-    block = space.graph.blocks[v]
-    return _sort_neighbours(space, block.start, block.start + block.degree, level, floor, ceiling)
-
-
-@subroutine
-def _between(space: "VertexSpace", v: int, level: Int32s, floor: int, ceiling: int) -> tuple[int, int]:
-    block, pool, found = space.graph.blocks[v], space.graph.pool, space.found
-    count, above, span = 0, 0, np.uint32(ceiling - floor)
-    for position in range(block.start, block.start + block.degree):
-        w = pool[position]
-        w_level = level[w]
-        found[count] = w
-        count += np.uint32(w_level - floor) <= span  # type: ignore[assignment]
-        above += w_level > ceiling
-    space.work += block.degree + _WORK_PER_VISIT
-    return count, above
-
-
-@subroutine
-def _scan_part(space: "VertexSpace", v: int, level: Int32s, floor: int, cursor: int) -> tuple[int, int]:
-    block = space.graph.blocks[v]
-    stop = min(block.degree, cursor + _STRIDE)
-    count, _ = _sort_neighbours(space, block.start + cursor, block.start + stop, level, floor, UNLIMITED)
-    return count, 0 if stop == block.degree else stop
-
-
-@subroutine
-def _partners(space: "VertexSpace", link: int) -> tuple[int, int]:
-    return space.found[link], 0
-
-
-@subroutine
-def _width(space: "VertexSpace") -> int:
-    return 1
-
-
-@subroutine
-def _expect(space: "VertexSpace", v: int) -> None:
-    prefetch_neighbours(space.graph, v)
-
-
-@subroutine
-def _locate(space: "VertexSpace", v: int) -> None:
-    prefetch(space.graph.blocks, v)
-
-
 class VertexSpace(State):
-    """Vertices, linked by edges."""
+    """The cell space of cores: vertices, linked by edges."""
 
     graph: Adjacency
     found: Slots
@@ -131,13 +83,46 @@ class VertexSpace(State):
     work: int
     budget: int
 
-    scan = staticmethod(_scan)
-    between = staticmethod(_between)
-    scan_part = staticmethod(_scan_part)
-    partners = staticmethod(_partners)
-    width = staticmethod(_width)
-    expect = staticmethod(_expect)
-    locate = staticmethod(_locate)
-
     def reserve(self, vertex_capacity: int) -> None:
         self.scratch(vertex_capacity + 1, "found", "higher")
+
+    @subroutine
+    def scan(self, v: int, level: Int32s, floor: int, ceiling: int) -> tuple[int, int]:
+        block = self.graph.blocks[v]
+        return _sort_neighbours(self, block.start, block.start + block.degree, level, floor, ceiling)
+
+    @subroutine
+    def between(self, v: int, level: Int32s, floor: int, ceiling: int) -> tuple[int, int]:
+        block, pool, found = self.graph.blocks[v], self.graph.pool, self.found
+        count, above, span = 0, 0, np.uint32(ceiling - floor)
+        for position in range(block.start, block.start + block.degree):
+            w = pool[position]
+            w_level = level[w]
+            found[count] = w
+            count += np.uint32(w_level - floor) <= span  # type: ignore[assignment]
+            above += w_level > ceiling
+        self.work += block.degree + _WORK_PER_VISIT
+        return count, above
+
+    @subroutine
+    def scan_part(self, v: int, level: Int32s, floor: int, cursor: int) -> tuple[int, int]:
+        block = self.graph.blocks[v]
+        stop = min(block.degree, cursor + _STRIDE)
+        count, _ = _sort_neighbours(self, block.start + cursor, block.start + stop, level, floor, UNLIMITED)
+        return count, 0 if stop == block.degree else stop
+
+    @subroutine
+    def partners(self, link: int) -> tuple[int, int]:
+        return self.found[link], 0
+
+    @subroutine
+    def width(self) -> int:
+        return 1
+
+    @subroutine
+    def expect(self, v: int) -> None:
+        prefetch_neighbours(self.graph, v)
+
+    @subroutine
+    def locate(self, v: int) -> None:
+        prefetch(self.graph.blocks, v)

@@ -23,16 +23,6 @@ _WORK_PER_LINK = 10  # likewise, what the caller does with a link in range
 
 
 @subroutine
-def _scan(space: "EdgeSpace", edge: int, level: Int32s, floor: int, ceiling: int) -> tuple[int, int]:
-    return _sort_triangles(space, _list_triangles(space, edge), level, floor, ceiling, True)
-
-
-@subroutine
-def _between(space: "EdgeSpace", edge: int, level: Int32s, floor: int, ceiling: int) -> tuple[int, int]:
-    return _sort_triangles(space, _list_triangles(space, edge), level, floor, ceiling, False)
-
-
-@subroutine
 def _list_triangles(space: "EdgeSpace", edge: int) -> int:
     start = _listed_at(space, edge)
     if not start:
@@ -52,6 +42,7 @@ def _listed_at(space: "EdgeSpace", edge: int) -> int:
 
 @subroutine
 def forget_lists(space: "EdgeSpace") -> None:
+    """Drop the lists of triangles that were kept."""
     space.list_base += space.list_end + 1
     space.list_end = 0
     if space.list_base + _MOST_ENTRIES_KEPT >= _PLACE_LIMIT:
@@ -61,22 +52,9 @@ def forget_lists(space: "EdgeSpace") -> None:
 
 @subroutine
 def graph_changed(space: "EdgeSpace") -> None:
+    """Drop the lists and marks, which an edge that came or went has made wrong."""
     forget_lists(space)
     space.marked = 0
-
-
-@subroutine
-def _scan_part(space: "EdgeSpace", edge: int, level: Int32s, floor: int, cursor: int) -> tuple[int, int]:
-    """A first few, which end most searches, and then all the rest. The cursor remembers which end is read."""
-    start = _listed_at(space, edge)
-    if cursor:
-        start = _find_triangles(space, cursor, _FIRST_PART, UNLIMITED)
-        cursor = 0
-    elif not start:
-        read = _end_to_read(space, edge, False)
-        start = _find_triangles(space, read, 0, _FIRST_PART)
-        cursor = read if space.graph.blocks[space.ends[read]].degree > _FIRST_PART else 0
-    return _sort_triangles(space, start, level, floor, UNLIMITED, False)[0], cursor
 
 
 @subroutine
@@ -152,33 +130,6 @@ def _mark_neighbours(space: "EdgeSpace", u: int) -> None:
     space.work += block.degree
 
 
-@subroutine
-def _expect(space: "EdgeSpace", edge: int) -> None:
-    start = _listed_at(space, edge)
-    if start:
-        for offset in range(0, 128, 16):
-            prefetch(space.lists, start + offset - 1)
-        return
-    prefetch_neighbours(space.graph, space.ends[2 * edge])
-    prefetch_neighbours(space.graph, space.ends[2 * edge + 1])
-
-
-@subroutine
-def _locate(space: "EdgeSpace", edge: int) -> None:
-    prefetch(space.list_of, edge)
-    prefetch(space.ends, 2 * edge)
-
-
-@subroutine
-def _partners(space: "EdgeSpace", link: int) -> tuple[int, int]:
-    return space.found[2 * link], space.found[2 * link + 1]
-
-
-@subroutine
-def _width(space: "EdgeSpace") -> int:
-    return 2
-
-
 class EdgeSpace(State):
     graph: Adjacency  # an edge's tag is its cell
     ends: Slots  # two for each cell; both 0 from the end of the batch in which the edge went
@@ -196,14 +147,6 @@ class EdgeSpace(State):
     work: int
     budget: int
 
-    scan = staticmethod(_scan)
-    between = staticmethod(_between)
-    scan_part = staticmethod(_scan_part)
-    partners = staticmethod(_partners)
-    width = staticmethod(_width)
-    expect = staticmethod(_expect)
-    locate = staticmethod(_locate)
-
     def reserve(self, vertex_capacity: int, cell_capacity: int) -> None:
         self.grow(2 * cell_capacity, "ends")
         self.renew(cell_capacity, "list_of")
@@ -212,3 +155,47 @@ class EdgeSpace(State):
         self.list_end = 0
         self.grow(vertex_capacity, "marks")
         self.scratch(2 * vertex_capacity + 2, "found", "higher")
+
+    @subroutine
+    def scan(self, edge: int, level: Int32s, floor: int, ceiling: int) -> tuple[int, int]:
+        return _sort_triangles(self, _list_triangles(self, edge), level, floor, ceiling, True)
+
+    @subroutine
+    def between(self, edge: int, level: Int32s, floor: int, ceiling: int) -> tuple[int, int]:
+        return _sort_triangles(self, _list_triangles(self, edge), level, floor, ceiling, False)
+
+    @subroutine
+    def scan_part(self, edge: int, level: Int32s, floor: int, cursor: int) -> tuple[int, int]:
+        """A first few, which end most searches, and then all the rest. The cursor remembers which end is read."""
+        start = _listed_at(self, edge)
+        if cursor:
+            start = _find_triangles(self, cursor, _FIRST_PART, UNLIMITED)
+            cursor = 0
+        elif not start:
+            read = _end_to_read(self, edge, False)
+            start = _find_triangles(self, read, 0, _FIRST_PART)
+            cursor = read if self.graph.blocks[self.ends[read]].degree > _FIRST_PART else 0
+        return _sort_triangles(self, start, level, floor, UNLIMITED, False)[0], cursor
+
+    @subroutine
+    def partners(self, link: int) -> tuple[int, int]:
+        return self.found[2 * link], self.found[2 * link + 1]
+
+    @subroutine
+    def width(self) -> int:
+        return 2
+
+    @subroutine
+    def expect(self, edge: int) -> None:
+        start = _listed_at(self, edge)
+        if start:
+            for offset in range(0, 128, 16):
+                prefetch(self.lists, start + offset - 1)
+            return
+        prefetch_neighbours(self.graph, self.ends[2 * edge])
+        prefetch_neighbours(self.graph, self.ends[2 * edge + 1])
+
+    @subroutine
+    def locate(self, edge: int) -> None:
+        prefetch(self.list_of, edge)
+        prefetch(self.ends, 2 * edge)

@@ -86,7 +86,7 @@ def add_all(lookup: Lookup, slots: Slots) -> None:
 
 @brief_kernel
 def slot_of(lookup: Lookup, key: int) -> int:
-    """0 if the key is absent."""
+    """The key's slot, or 0."""
     return lookup.buckets[bucket_for(lookup, key)]
 
 

@@ -26,6 +26,7 @@ class VertexTable(State):
         self.grow(capacity, "free", used=self.free_count)
 
     def fill(self, labels: Int64s) -> None:
+        """Give an empty table these labels, in the slots from 1 on."""
         self.end = len(labels) + 1
         self.labels.keys[1 : self.end] = labels
         add_all(self.labels, np.arange(1, self.end, dtype=np.uint32))

@@ -28,7 +28,7 @@ class _Share(State):
 
 
 def peel_in_parallel(start: Int64s, degree: Int32s, neighbours: Slots, threads: int) -> Int32s:
-    """The lists are as for `peel_cores`."""
+    """By vertex, its core number. The lists are as for `peel_cores`."""
     remaining, vertices = degree.copy(), np.flatnonzero(degree).astype(np.uint32)
     shares = [_Share(waiting=part, left=len(part)) for part in np.array_split(vertices, threads)]
     for share in shares:
@@ -53,15 +53,13 @@ def peel_in_parallel(start: Int64s, degree: Int32s, neighbours: Slots, threads: 
     return remaining
 
 
-def _add_atomically(context: Any, array_type: Any, index_type: Any, amount_type: Any) -> Any:
+@intrinsic
+def _fetch_and_add(context: Any, array_type: Any, index_type: Any, amount_type: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data = context.make_array(array_type)(context, builder, arguments[0]).data
         return builder.atomic_rmw("add", builder.gep(data, [arguments[1]]), arguments[2], "monotonic")
 
     return types.int32(array_type, types.intp, types.int32), generate
-
-
-_fetch_and_add: Any = intrinsic(_add_atomically)
 
 
 @kernel

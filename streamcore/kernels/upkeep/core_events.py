@@ -38,27 +38,20 @@ class Events(State):
 @kernel
 def update_cores(space: VertexSpace, algorithm: CoreAlgorithm, dirty: DirtySet, events: Events) -> int:
     """Go on with a batch. Returns the work so far once it is done and the core numbers are current, or else -1."""
-    events.done = _apply_events(space, algorithm, dirty, events.ends, events.op, events.done)
+    events.done = _apply_events(space, algorithm, dirty, events)
     if events.done < len(events.op) or space.work > space.budget:
         return -1
     return space.work if algorithm.settle(algorithm, space) else -1
 
 
 @subroutine
-def _apply_events(
-    space: VertexSpace,
-    algorithm: CoreAlgorithm,
-    dirty: DirtySet,
-    ends: Slots,
-    op: Int8s,
-    first: int,
-) -> int:
-    """Apply events `first` onwards, and set to 0 the `op` of those that change nothing.
+def _apply_events(space: VertexSpace, algorithm: CoreAlgorithm, dirty: DirtySet, events: Events) -> int:
+    """Apply the events from `done` on, and set to 0 the `op` of those that change nothing.
 
     Once the budget is spent, only the graph is changed. Returns where it stopped for lack of room.
     """
-    graph = space.graph
-    for event in range(first, len(op)):
+    graph, ends, op = space.graph, events.ends, events.op
+    for event in range(events.done, len(op)):
         if event + 2 * _LOOKAHEAD < len(op):
             for end in range(2 * event, 2 * event + 2):
                 prefetch(graph.blocks, ends[end + 4 * _LOOKAHEAD])

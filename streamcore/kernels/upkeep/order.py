@@ -58,6 +58,7 @@ def _append_all(order: Order, peeled: Slots) -> None:
 
 @subroutine
 def precedes(order: Order, a: int, b: int) -> bool:
+    """Whether a comes before b in the order."""
     if order.level[a] != order.level[b]:
         return order.level[a] < order.level[b]
     return order.cells[a].label < order.cells[b].label
@@ -65,7 +66,7 @@ def precedes(order: Order, a: int, b: int) -> bool:
 
 @subroutine
 def first_of(order: Order, a: int, b: int) -> int:
-    """b may be 0."""
+    """Whichever comes first in the order. b may be 0."""
     return b if b and precedes(order, b, a) else a
 
 
@@ -91,6 +92,7 @@ def count_link(order: Order, a: int, b: int, c: int, sign: int) -> None:
 
 @subroutine
 def add_owned(order: Order, cell: int, count: int) -> None:
+    """Change how many links the cell owns, and list it if that is too many."""
     counts = order.cells[cell]
     counts.owned += count
     if counts.owned > order.level[cell] and not counts.is_overfull:
@@ -112,7 +114,7 @@ def _add_support(order: Order, cell: int, link_level: int, count: int) -> None:
 
 @subroutine
 def demote_weak(order: Order, space: CellSpace) -> bool:
-    """Returns False if the budget ran out."""
+    """Lower each cell until its support is enough. Returns False if the budget ran out."""
     while order.weak_count:
         order.weak_count -= 1
         cell = order.weak[order.weak_count]

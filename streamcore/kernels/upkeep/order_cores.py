@@ -11,34 +11,10 @@ from streamcore.kernels.upkeep.order_list import OrderList
 from streamcore.kernels.upkeep.order_promotion import Promotion, settle_order
 
 
-@subroutine
-def _edge_changed(cores: "OrderCores", space: VertexSpace, u: int, v: int, sign: int) -> None:
-    order = cores.order
-    for end in (u, v):
-        if not order.level[end]:
-            enter(order, end, 1, 0)
-    count_link(order, u, v, 0, sign)
-
-
-@subroutine
-def _expect(cores: "OrderCores", v: int) -> None:
-    prefetch(cores.order.level, v)
-    prefetch(cores.order.cells, v)
-
-
-@subroutine
-def _settle(cores: "OrderCores", space: VertexSpace) -> bool:
-    return settle_order(cores.order, cores.promotion, space)
-
-
 class OrderCores(State):
     level: Int32s  # the order's
     order: Order
     promotion: Promotion
-
-    edge_changed = staticmethod(_edge_changed)
-    expect = staticmethod(_expect)
-    settle = staticmethod(_settle)
 
     def __init__(self, dirty: DirtySet) -> None:
         super().__init__(order=Order(list=OrderList(), dirty=dirty), promotion=Promotion())
@@ -53,3 +29,20 @@ class OrderCores(State):
         self.order.cells["support"][: len(support)] = support
         self.order.cells["owned"][: len(support)] = peel.later
         self.promotion.clear()
+
+    @subroutine
+    def edge_changed(self, space: VertexSpace, u: int, v: int, sign: int) -> None:
+        order = self.order
+        for end in (u, v):
+            if not order.level[end]:
+                enter(order, end, 1, 0)
+        count_link(order, u, v, 0, sign)
+
+    @subroutine
+    def expect(self, v: int) -> None:
+        prefetch(self.order.level, v)
+        prefetch(self.order.cells, v)
+
+    @subroutine
+    def settle(self, space: VertexSpace) -> bool:
+        return settle_order(self.order, self.promotion, space)

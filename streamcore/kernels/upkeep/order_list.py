@@ -37,7 +37,7 @@ def unlink(order: OrderList, cell: int, level: int) -> None:
 
 @subroutine
 def insert_after(order: OrderList, anchor: int, cell: int, level: int) -> None:
-    """An anchor of 0 means the front of the level."""
+    """Put a cell behind `anchor`, or with 0 at the front of the level."""
     places = order.places
     following = places[anchor].next if anchor else order.first[level]
     if not following:

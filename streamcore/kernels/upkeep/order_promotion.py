@@ -30,6 +30,8 @@ _WIDTH = 3
 
 
 class Promotion(State):
+    """The scratch space of one level's search for cells that rise."""
+
     by_level: Heap  # cells that own too much
     by_label: Heap  # the waiting cells of this level
     entries: Annotated[Any, _ENTRY]

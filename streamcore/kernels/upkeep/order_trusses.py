@@ -8,6 +8,8 @@ from streamcore.kernels.structures.edge_space import EdgeSpace, forget_lists, gr
 from streamcore.kernels.upkeep.order import Order, count_link, enter, leave, precedes
 from streamcore.kernels.upkeep.order_promotion import Promotion, settle_order
 
+_between, _partners = EdgeSpace.between, EdgeSpace.partners
+
 
 @kernel
 def change_edges(
@@ -40,9 +42,9 @@ def change_edges(
 
 @subroutine
 def _lose_triangles(order: Order, space: EdgeSpace, edge: int) -> None:
-    count, _ = space.between(space, edge, order.level, 0, UNLIMITED)
+    count, _ = _between(space, edge, order.level, 0, UNLIMITED)
     for link in range(count):
-        a, b = space.partners(space, link)
+        a, b = _partners(space, link)
         count_link(order, edge, a, b, LOST)
         mark_link(order.dirty, edge, a, b, LOST)
     space.triangles -= count
@@ -52,14 +54,14 @@ def _lose_triangles(order: Order, space: EdgeSpace, edge: int) -> None:
 @subroutine
 def _gain_triangles(order: Order, space: EdgeSpace, edge: int, tally: Int32s) -> None:
     """A new edge starts at the highest level that its triangles support, and last there, where it owns least."""
-    count, _ = space.between(space, edge, order.level, 0, UNLIMITED)
+    count, _ = _between(space, edge, order.level, 0, UNLIMITED)
     if not count:
         return
     space.triangles += count
     for level in range(count + 1):
         tally[level] = 0
     for link in range(count):
-        a, b = space.partners(space, link)
+        a, b = _partners(space, link)
         for partner in (a, b):
             if not order.level[partner]:
                 enter(order, partner, 1, 0)
@@ -70,12 +72,13 @@ def _gain_triangles(order: Order, space: EdgeSpace, edge: int, tally: Int32s) ->
         support += tally[level]
     enter(order, edge, level, order.list.last[level])
     for link in range(count):
-        a, b = space.partners(space, link)
+        a, b = _partners(space, link)
         count_link(order, edge, a, b, GAINED)
 
 
 @kernel
 def settle_trusses(order: Order, promotion: Promotion, space: EdgeSpace) -> bool:
+    """End a batch. Returns False if it needs a fresh peel."""
     return space.work <= space.budget and settle_order(order, promotion, space)
 
 
@@ -91,10 +94,10 @@ def recount(order: Order, space: EdgeSpace) -> None:
         for position in range(block.start, block.start + block.degree):
             v, edge = graph.pool[position], graph.tags[position]
             if order.level[edge] and (graph.blocks[v].degree, v) < (block.degree, u):
-                count, owned = space.between(space, edge, order.level, order.level[edge], order.level[edge])
+                count, owned = _between(space, edge, order.level, order.level[edge], order.level[edge])
                 support = count + owned
                 for link in range(count):
-                    a, b = space.partners(space, link)
+                    a, b = _partners(space, link)
                     owned += precedes(order, edge, a) and precedes(order, edge, b)
                 order.cells[edge].support, order.cells[edge].owned = support, owned
                 space.triangles += owned

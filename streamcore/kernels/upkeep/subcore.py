@@ -17,23 +17,6 @@ _UNSEEN, _MEMBER, _LEFT_OUT, _PEELED = range(4)
 
 
 @subroutine
-def _edge_changed(search: "Subcore", space: VertexSpace, u: int, v: int, sign: int) -> None:
-    level = search.level
-    k = min(level[u], level[v])
-    needed = k + 1 if sign > 0 else k
-    _collect(search, space, u, v, k, needed if search.is_pure and sign > 0 else 0)
-    if space.work > space.budget:
-        return
-    _peel(search, space, needed)
-    for position in range(search.seen_count):
-        w = search.seen[position]
-        if search.stage[w] == (_MEMBER if sign > 0 else _PEELED):
-            level[w] += sign
-            mark_cell(search.dirty, w)
-        search.stage[w] = _UNSEEN
-
-
-@subroutine
 def _collect(search: "Subcore", space: VertexSpace, u: int, v: int, k: int, least_support: int) -> None:
     """Breadth-first from the ends. A member's `degree` counts its higher neighbours and fellow members."""
     level = search.level
@@ -96,7 +79,6 @@ class Subcore(State):
     seen_count: int
     peeling: Slots
 
-    edge_changed = staticmethod(_edge_changed)
     expect = staticmethod(expect_level)
     settle = staticmethod(settled_already)
 
@@ -107,3 +89,19 @@ class Subcore(State):
     def restart(self, space: VertexSpace, peel: CorePeel, support: Int32s) -> None:
         self.level[: len(peel.level)] = peel.level
         self.stage[:] = _UNSEEN
+
+    @subroutine
+    def edge_changed(self, space: VertexSpace, u: int, v: int, sign: int) -> None:
+        level = self.level
+        k = min(level[u], level[v])
+        needed = k + 1 if sign > 0 else k
+        _collect(self, space, u, v, k, needed if self.is_pure and sign > 0 else 0)
+        if space.work > space.budget:
+            return
+        _peel(self, space, needed)
+        for position in range(self.seen_count):
+            w = self.seen[position]
+            if self.stage[w] == (_MEMBER if sign > 0 else _PEELED):
+                level[w] += sign
+                mark_cell(self.dirty, w)
+            self.stage[w] = _UNSEEN

@@ -20,21 +20,6 @@ _UNSEEN, _COUNTED, _VISITED, _EVICTED = range(4)
 
 
 @subroutine
-def _edge_changed(search: "Traversal", space: VertexSpace, u: int, v: int, sign: int) -> None:
-    level = search.level
-    for end, other in ((u, v), (v, u)):
-        search.pcd[end] += sign * _could_rise_with(search, other, end)
-    for end, other in ((u, v), (v, u)):
-        if level[other] >= level[end]:
-            _add_mcd(search, space, end, sign)
-    if sign > 0:
-        _promote_from(search, space, u if level[u] <= level[v] else v)
-    else:
-        _demote_from(search, space, u)
-        _demote_from(search, space, v)
-
-
-@subroutine
 def _could_rise_with(search: "Traversal", w: int, v: int) -> bool:
     """Whether w counts in v's pcd."""
     k = search.level[v]
@@ -167,7 +152,6 @@ class Traversal(State):
     stack: Slots
     evicting: Slots
 
-    edge_changed = staticmethod(_edge_changed)
     expect = staticmethod(expect_level)
     settle = staticmethod(settled_already)
 
@@ -180,3 +164,17 @@ class Traversal(State):
         self.stage[:] = _UNSEEN
         self.mcd[: len(support)] = support
         _count_all_pcd(self, space, len(support))
+
+    @subroutine
+    def edge_changed(self, space: VertexSpace, u: int, v: int, sign: int) -> None:
+        level = self.level
+        for end, other in ((u, v), (v, u)):
+            self.pcd[end] += sign * _could_rise_with(self, other, end)
+        for end, other in ((u, v), (v, u)):
+            if level[other] >= level[end]:
+                _add_mcd(self, space, end, sign)
+        if sign > 0:
+            _promote_from(self, space, u if level[u] <= level[v] else v)
+        else:
+            _demote_from(self, space, u)
+            _demote_from(self, space, v)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamcore.kernels.kinds.thresholds import Arcs, Core
+from streamcore.kernels.runtime.jit import Int64s, Slots
 from streamcore.kernels.structures.radix import row_order
 from streamcore.kinds.results import Rows
 from streamcore.machine.memory import Allowance
@@ -35,7 +36,7 @@ def walk(arcs: Arcs, lowest: Thresholds, run: Run, heed: Any = lambda core: None
     allowance, found = Allowance(), 0
     quiet = run._replace(progress=lambda *_: run.progress("cores found", found, 0))
 
-    def visit(thresholds: Thresholds, among: Any, tier: dict[Thresholds, Point]) -> Point | None:
+    def visit(thresholds: Thresholds, among: Slots | None, tier: dict[Thresholds, Point]) -> Point | None:
         core = arcs.peel(thresholds, quiet, among)
         if not len(core.members):
             return None
@@ -77,7 +78,7 @@ def _moved(thresholds: Thresholds, guard: int, by: int) -> Thresholds:
     return (*thresholds[:guard], thresholds[guard] + by, *thresholds[guard + 1 :])
 
 
-def block(point: Point, wanted: Any, place: int) -> Any:
+def block(point: Point, wanted: Any, place: int) -> Int64s:
     """The `wanted` members as rows: the vertex, then the thresholds with the member's number at `place`."""
     members = point.core.members[wanted]
     rows = np.empty((len(members), len(point.thresholds) + 2), np.int64)
@@ -86,7 +87,7 @@ def block(point: Point, wanted: Any, place: int) -> Any:
     return rows
 
 
-def sorted_rows(names: Sequence[str], blocks: Iterable[Any]) -> Rows:
+def sorted_rows(names: Sequence[str], blocks: Iterable[Int64s]) -> Rows:
     """Gather blocks of whole numbers."""
     allowance, kept, count = Allowance(), [np.zeros((0, len(names)), np.int64)], 0
     for rows in filter(len, blocks):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from streamcore.kernels.kinds.paths import Paths, count_ties, list_ties, new_paths, peel_paths
+from streamcore.kernels.kinds.paths import Paths, count_ties, list_ties, peel_paths
 from streamcore.kernels.peel.cliques.neighbours import adjacency
 from streamcore.kinds.results import WHOLE, Numbers, vertex_numbers
 from streamcore.machine.memory import Allowance
@@ -43,9 +43,9 @@ def forecast_paths(graph: InputGraph, starts: range) -> str:
 
 
 def peel_side(graph: InputGraph, members: range, share: Any, run: Run) -> Numbers:
-    """Peel one side by its ties: see `new_paths`. The ties also connect its communities."""
+    """Peel one side by its ties: see `Paths`. The ties also connect its communities."""
     used = on_cycles(graph) if share is None else graph
-    paths = new_paths(adjacency(used.u, used.v, graph.vertex_slots), members, share)
+    paths = Paths(adjacency(used.u, used.v, graph.vertex_slots), members, share)
     rows = slice(members.start, members.stop)
     ties = _ties(paths, graph, run) if run.hierarchy else graph.simple()  # first, since they may not fit
     number = peel_paths(paths, run)[rows]

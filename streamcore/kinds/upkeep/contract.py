@@ -5,7 +5,8 @@ from typing import Any, NamedTuple, Protocol
 
 from streamcore.communities.index import Cells, Cliques, CommunityIndex
 from streamcore.kernels.hierarchy.repair import Hierarchy
-from streamcore.kernels.runtime.jit import Int8s, Int32s, Slots
+from streamcore.kernels.runtime.jit import Int8s, Int32s, Records, Slots
+from streamcore.kernels.structures.cell_space import CellSpace
 from streamcore.machine.runs import Run
 from streamcore.topology.labels import Vertices
 
@@ -18,7 +19,7 @@ class Delta(NamedTuple):
     """Those of each changed cell in turn."""
     old: Int32s
     new: Int32s
-    events: Any
+    events: Records
     peeled_afresh: bool
     dirty_cells: int
     repair_work: int
@@ -31,18 +32,20 @@ class Upkeep(Cells, Protocol):
 
     cliques: Cliques
     hierarchy: Hierarchy
+    _space: CellSpace
 
     def reserve(self) -> None:
         """Follow the growth of the vertex set."""
 
     def repair_call(self) -> tuple[Any, ...]:
         """The kernel that takes longest to compile, with its arguments."""
+        return self.hierarchy.repair_call(self._space)
 
     def load(self, ends: Callable[[], Slots]) -> Delta:
         """Take distinct edges into a graph that has none. They are made here, so they can go before the peel."""
 
     def apply(self, ends: Slots, op: Int8s) -> Delta:
-        """The cores come last, and set to 0 the `op` of each event that changes nothing."""
+        """Follow a batch. The cores come last, and set to 0 the `op` of each event that changes nothing."""
 
     def publish(self, delta: Delta) -> None:
         """End the batch that gave `delta`."""
@@ -50,24 +53,30 @@ class Upkeep(Cells, Protocol):
     def published_number(self, ends: Slots) -> int:
         """A cell's number at the last `publish`, or 0. It may be asked during `apply`, under the engine's lock."""
 
-    def live_cells(self) -> Slots: ...
+    def live_cells(self) -> Slots:
+        """The cells that the graph has now."""
 
-    def ends_of(self, cells: Slots) -> Any:
+    def ends_of(self, cells: Slots) -> Slots:
         """A row of vertices for each cell."""
 
     def cells_between(self, ends: Slots) -> Slots:
-        """0 where there is no such cell."""
+        """The cell with each run of `ends`, or 0 where there is none."""
 
-    def numbers(self, cells: Slots) -> Int32s: ...
+    def numbers(self, cells: Slots) -> Int32s:
+        """The core or truss number of each cell."""
 
     def verify(self, ends: Slots) -> None:
         """Compare with a computation from scratch on these edges."""
 
 
 class LiveCommunities(Protocol):
+    """What a refresh reads of the engine."""
+
     def index(self, kind: str) -> CommunityIndex: ...
 
 
 class Refresh(Protocol):
+    """Communities that are recomputed now and then, and only where the graph changed."""
+
     def prepare(self, graph: LiveCommunities) -> Callable[[Run], CommunityIndex]:
         """Copy what changed since the last refresh, and return the rest of the work."""

@@ -20,7 +20,7 @@ from streamcore.kernels.upkeep.one_event import OneEvent, begin_one, end_one
 from streamcore.kernels.upkeep.order_cores import OrderCores
 from streamcore.kernels.upkeep.subcore import Subcore
 from streamcore.kernels.upkeep.traversal import Traversal
-from streamcore.kinds.upkeep.contract import Delta
+from streamcore.kinds.upkeep.contract import Delta, Upkeep
 from streamcore.kinds.upkeep.verification import compare, require, subtree_sums
 from streamcore.topology.labels import Vertices
 from streamcore.topology.vertex_set import VertexSet
@@ -42,8 +42,8 @@ _NO_CELLS = np.zeros(0, np.uint32)
 _NO_CHANGES = Vertices(np.zeros(0, np.int64)), np.zeros(0, np.int32), np.zeros(0, np.int32)
 
 
-class Cores:
-    """A vertex's cell is its slot."""
+class Cores(Upkeep):
+    """The upkeep of cores, which also holds the engine's edges. A vertex's cell is its slot."""
 
     cliques = Cliques("core", 1, 2)
 
@@ -90,9 +90,6 @@ class Cores:
         size = _PEEL_WORK_PER_EDGE * self.graph.edge_count + _PEEL_WORK_PER_VERTEX * self._vertices.end
         return size + _PEEL_WORK_FIXED
 
-    def repair_call(self) -> tuple[Any, ...]:
-        return self.hierarchy.repair_call(self._space)
-
     @cached_property
     def _steps_of_one(self) -> tuple[Callable[..., Any], ...]:
         return (
@@ -135,7 +132,6 @@ class Cores:
         )
 
     def apply(self, ends: Slots, op: Int8s) -> Delta:
-        """Sets to 0 the `op` of each event that changes nothing."""
         started = perf_counter()
         space, events = self._space, self._events
         space.budget = budget = self.budget()
@@ -175,10 +171,8 @@ class Cores:
         return self._delta(outcome, 2 * self.graph.edge_count, started, settled, afresh=True)
 
     def _restart(self) -> tuple[Int32s, Skeleton, Neighbours]:
-        end = self._vertices.end
-        peel = peel_cores(*self.graph.lists(end))
-        neighbours = Neighbours(np.empty(end, np.int32), np.empty(end, np.int32))
-        compare_levels(self.graph, peel.level, *neighbours)
+        peel = peel_cores(*self.graph.lists(self._vertices.end))
+        neighbours = _neighbours(self.graph, peel.level)
         self._algorithm.restart(self._space, peel, neighbours.higher + neighbours.equal)
         assert peel.skeleton is not None
         return peel.level, peel.skeleton, neighbours
@@ -196,7 +190,6 @@ class Cores:
         return Delta(self.cliques, vertices, old, new, events, afresh, dirty_cells, work, seconds)
 
     def publish(self, delta: Delta) -> None:
-        """Bring `published` up to the batch that gave `delta`."""
         self.published[self._changed] = delta.new
         self._changed = _NO_CELLS
 
@@ -206,7 +199,7 @@ class Cores:
     def live_cells(self) -> Slots:
         return np.flatnonzero(self.level[: self._vertices.end]).astype(np.uint32)
 
-    def ends_of(self, cells: Slots) -> Any:
+    def ends_of(self, cells: Slots) -> Slots:
         return cells.reshape(-1, 1)
 
     def cells_between(self, ends: Slots) -> Slots:
@@ -228,10 +221,10 @@ class Cores:
         require(
             np.array_equal(half_edges, 2 * subtree_sums(skeleton, later)[1:]), "a core community's edge count"
         )
-        neighbours = Neighbours(np.empty(end, np.int32), np.empty(end, np.int32))
-        compare_levels(graph, level, *neighbours)
         higher = self.hierarchy.forest.shares["higher"][:end]
-        require(np.array_equal(higher, neighbours.higher), "a vertex's count of higher neighbours")
+        require(
+            np.array_equal(higher, _neighbours(graph, level).higher), "a vertex's count of higher neighbours"
+        )
 
     def edges_among(self, slots: Slots, count: int) -> Slots:
         """The `count` edges between `slots`, as pairs of slots."""
@@ -250,8 +243,7 @@ class Cores:
     def edges_of(self, cells: Slots, count: int) -> Vertices:
         return self._vertices.at(self.edges_among(cells, count))
 
-    def vertex_parts(self) -> None:
-        return None
 
-    def edge_parts(self) -> None:
-        return None
+def _neighbours(graph: Adjacency, level: Int32s) -> Neighbours:
+    compare_levels(graph, level, *(counts := Neighbours(np.empty_like(level), np.empty_like(level))))
+    return counts

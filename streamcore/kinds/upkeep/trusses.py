@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamcore.communities.index import Cliques, Parts
+from streamcore.communities.index import Cliques
 from streamcore.kernels.hierarchy.dirty import GAINED, LOST
 from streamcore.kernels.hierarchy.repair import Hierarchy, Outcome
 from streamcore.kernels.peel.cliques.truss import peel_trusses
@@ -19,11 +19,12 @@ from streamcore.kernels.peel.fnd import Skeleton
 from streamcore.kernels.runtime.jit import Int8s, Int32s, Slots
 from streamcore.kernels.structures.adjacency import Adjacency, find_edges, load_edges
 from streamcore.kernels.structures.edge_space import EdgeSpace
+from streamcore.kernels.structures.radix import Keys
 from streamcore.kernels.upkeep.order import Order
 from streamcore.kernels.upkeep.order_list import OrderList
 from streamcore.kernels.upkeep.order_promotion import Promotion
 from streamcore.kernels.upkeep.order_trusses import change_edges, recount, settle_trusses
-from streamcore.kinds.upkeep.contract import Delta
+from streamcore.kinds.upkeep.contract import Delta, Upkeep
 from streamcore.kinds.upkeep.verification import compare, require
 from streamcore.machine.locks import FairLock
 from streamcore.topology.labels import Vertices
@@ -47,14 +48,16 @@ class _Turnover(NamedTuple):
     """The edges that a batch took away and added."""
 
     lost_cells: Slots
-    lost: Any
+    lost: Slots
     gained_cells: Slots
 
 
 _NO_TURNOVER = _Turnover(_NOTHING, _NOTHING.reshape(0, 2), _NOTHING)
 
 
-class Trusses:
+class Trusses(Upkeep):
+    """The upkeep of trusses. Each edge is a cell, whose number is reused once the edge has gone."""
+
     cliques = Cliques("truss", 2, 3, k_offset=2)
 
     def __init__(self, vertices: VertexSet, changing: FairLock) -> None:
@@ -74,12 +77,11 @@ class Trusses:
         self._reserve_cells(64)
 
     @property
-    def ends(self) -> Any:
+    def ends(self) -> Slots:
         """Each cell's two vertex slots; zeros for a free cell."""
         return self._space.ends[: 2 * self._end].reshape(-1, 2)
 
     def reserve(self) -> None:
-        """Follow the growth of the vertex set."""
         capacity = len(self._vertices.keys)
         self.hierarchy.forest.keys = self._vertices.keys
         self.graph.reserve(capacity)
@@ -103,9 +105,6 @@ class Trusses:
         build = _BUILD_WORK_FIXED * edges + _BUILD_WORK_DENSE * sqrt(edges * self._space.triangles)
         return int(_UPKEEP_SHARE * build) + _LEAST_BUDGET
 
-    def repair_call(self) -> tuple[Any, ...]:
-        return self.hierarchy.repair_call(self._space)
-
     def apply(self, ends: Slots, op: Int8s) -> Delta:
         started = perf_counter()
         lost, gained = self._net_changes(ends, op)
@@ -128,13 +127,13 @@ class Trusses:
         outcome = self.hierarchy.repair(space) if is_settled else None
         self.ends[turnover.lost_cells] = 0
         if outcome is not None:
-            return self._delta(outcome, turnover, space.work - upkeep_work, started, settled)
+            return self._delta(outcome, space.work - upkeep_work, started, settled, afresh=False)
         level, peeled, skeleton = self._decompose(self.ends)
         if not is_settled:
             self._restart(level, peeled)
-        return self._rebuild(level, skeleton, turnover, started)
+        return self._rebuild(level, skeleton, started)
 
-    def _net_changes(self, ends: Slots, op: Int8s) -> tuple[Any, Any]:
+    def _net_changes(self, ends: Slots, op: Int8s) -> tuple[Slots, Slots]:
         """The edges that a batch removes and those that it adds, as rows of two slots. The last event decides."""
         keys, last = np.unique(_edge_keys(ends)[::-1], return_index=True)
         pairs = keys.view(np.uint32).reshape(-1, 2)
@@ -143,7 +142,6 @@ class Trusses:
         return pairs[was_there & ~stays], pairs[stays & ~was_there]
 
     def load(self, ends: Callable[[], Slots]) -> Delta:
-        """Take distinct edges into a graph that has none."""
         started = perf_counter()
         pairs = np.concatenate([np.zeros(2, np.uint32), ends()]).reshape(-1, 2)
         level, peeled, skeleton = self._decompose(pairs)
@@ -155,10 +153,10 @@ class Trusses:
         self.ends[:] = pairs
         load_edges(self.graph, pairs.ravel())
         skeleton = skeleton._replace(node=skeleton.node.take(source))
-        turnover = _Turnover(_NOTHING, _NOTHING.reshape(0, 2), cells)
+        self._turnover = _NO_TURNOVER._replace(gained_cells=cells)
         level = level.take(source)
         self._restart(level, cells)
-        return self._rebuild(level, skeleton, turnover, started)
+        return self._rebuild(level, skeleton, started)
 
     def _take_cells(self, count: int) -> Slots:
         reused = [self._free.pop() for _ in range(min(count, len(self._free)))]
@@ -167,7 +165,7 @@ class Trusses:
             self._reserve_cells(self._end + self._end // 2)
         return np.concatenate([np.array(reused, np.uint32), np.arange(first, self._end, dtype=np.uint32)])
 
-    def _decompose(self, pairs: Any) -> tuple[Int32s, Slots, Skeleton]:
+    def _decompose(self, pairs: Slots) -> tuple[Int32s, Slots, Skeleton]:
         level, peeled, skeleton = peel_trusses(pairs[:, 0].copy(), pairs[:, 1].copy(), self._vertices.end)
         assert skeleton is not None
         return level, peeled, skeleton
@@ -177,21 +175,14 @@ class Trusses:
         self._promotion.clear()
         recount(self._order, self._space)
 
-    def _rebuild(self, level: Int32s, skeleton: Skeleton, turnover: _Turnover, started: float) -> Delta:
+    def _rebuild(self, level: Int32s, skeleton: Skeleton, started: float) -> Delta:
         settled = perf_counter()
         outcome = self.hierarchy.rebuild(level, skeleton)
-        return self._delta(outcome, turnover, self._space.work, started, settled, afresh=True)
+        return self._delta(outcome, self._space.work, started, settled, afresh=True)
 
-    def _delta(
-        self,
-        outcome: Outcome,
-        turnover: _Turnover,
-        work: int,
-        started: float,
-        settled: float,
-        afresh: bool = False,
-    ) -> Delta:
+    def _delta(self, outcome: Outcome, work: int, started: float, settled: float, afresh: bool) -> Delta:
         """An edge that came or went has changed even if it is in no triangle."""
+        turnover = self._turnover
         came_or_went = np.concatenate([turnover.lost_cells, turnover.gained_cells])
         stayed = ~np.isin(outcome.cells, came_or_went, kind="table")
         lost_level = np.zeros(len(turnover.lost_cells), np.int32)
@@ -221,7 +212,7 @@ class Trusses:
         self._turnover, self._changed = _NO_TURNOVER, _NOTHING
 
     def published_number(self, ends: Slots) -> int:
-        """An edge that the batch in hand has removed still has its cell, and one that it has added has no number."""
+        """Also for an edge that the batch in hand has removed. One that it has added has no number yet."""
         lost_cells, lost, _ = self._turnover
         cell = self.cells_between(ends)[0] or lost_cells[lost.view(np.uint64)[:, 0] == _edge_keys(ends)].sum()
         return int(self._published[cell])
@@ -229,7 +220,7 @@ class Trusses:
     def live_cells(self) -> Slots:
         return np.flatnonzero(self.ends[:, 0]).astype(np.uint32)
 
-    def ends_of(self, cells: Slots) -> Any:
+    def ends_of(self, cells: Slots) -> Slots:
         return self.ends[cells]
 
     def verify(self, ends: Slots) -> None:
@@ -246,7 +237,6 @@ class Trusses:
         )
 
     def cells_between(self, ends: Slots) -> Slots:
-        """The cell of each pair of vertex slots, or 0."""
         positions = np.empty(len(ends) // 2, np.int64)
         find_edges(self.graph, ends, positions)
         return self.graph.tags[positions]
@@ -261,13 +251,10 @@ class Trusses:
     def edges_of(self, cells: Slots, count: int) -> Vertices:
         return self._vertices.at(self.ends[cells].ravel())
 
-    def vertex_parts(self) -> Parts:
-        return Parts(self.ends, self._vertices.end)
-
-    def edge_parts(self) -> None:
-        return None
+    def shared_vertices(self) -> tuple[Slots, int]:
+        return self.ends, self._vertices.end
 
 
-def _edge_keys(ends: Slots) -> Any:
+def _edge_keys(ends: Slots) -> Keys:
     """One number for each pair of slots, whichever comes first."""
     return np.sort(ends.reshape(-1, 2), axis=1).view(np.uint64).ravel()

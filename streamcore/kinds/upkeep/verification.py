@@ -1,17 +1,15 @@
 """Compare live numbers and hierarchies with a computation from scratch."""
 
-from typing import Any
-
 import numpy as np
 
 from streamcore.errors import StreamcoreError
 from streamcore.kernels.peel.fnd import Skeleton
-from streamcore.kernels.runtime.jit import Int32s
+from streamcore.kernels.runtime.jit import Int32s, Int64s, Slots
 from streamcore.kinds.upkeep.contract import Upkeep
 
 
-def compare(live: Upkeep, level: Int32s, skeleton: Skeleton) -> Any:
-    """Returns the forest's node for each of the skeleton's."""
+def compare(live: Upkeep, level: Int32s, skeleton: Skeleton) -> Slots:
+    """Raise unless the live numbers and forest are these. Returns the forest's node for each of the skeleton's."""
     kind, forest = live.cliques.kind, live.hierarchy.forest
 
     def name(cell: int) -> str:
@@ -36,7 +34,8 @@ def compare(live: Upkeep, level: Int32s, skeleton: Skeleton) -> Any:
     return nodes
 
 
-def subtree_sums(skeleton: Skeleton, weights: Int32s | None) -> Any:
+def subtree_sums(skeleton: Skeleton, weights: Int32s | None) -> Int64s:
+    """By node, the weight of its subtree's cells, or else their number."""
     sums = np.bincount(skeleton.node, weights, len(skeleton.node_level)).astype(np.int64).tolist()
     for node, parent in reversed(list(enumerate(skeleton.node_parent.tolist()))):
         sums[parent] += sums[node]
@@ -44,5 +43,6 @@ def subtree_sums(skeleton: Skeleton, weights: Int32s | None) -> Any:
 
 
 def require(holds: bool, what: str) -> None:
+    """Fail the verification unless `holds`."""
     if not holds:
         raise StreamcoreError(f"verification failed: {what} differs from a computation from scratch")

@@ -18,12 +18,10 @@ class Walk(State):
     depth: int  # -1 when the walk is over
     budget: int  # entries left to read before it pauses
 
-
-def new_walk(graph: Links, picks: int) -> Walk:
-    walk = Walk(graph=graph, depth=-1)
-    walk.renew(picks * longest_link(graph) + 1, "candidates")
-    walk.renew(picks, "cursor", "end", "picked")
-    return walk
+    def __init__(self, graph: Links, picks: int) -> None:
+        super().__init__(graph=graph, depth=-1)
+        self.renew(picks * longest_link(graph) + 1, "candidates")
+        self.renew(picks, "cursor", "end", "picked")
 
 
 @subroutine
@@ -68,6 +66,7 @@ def advance(walk: Walk) -> tuple[int, int]:
 
 @subroutine
 def count_cliques(walk: Walk) -> int:
+    """Walk on to the end or a pause, and count the cliques on the way."""
     count = 0
     while True:
         first, end = advance(walk)

@@ -5,7 +5,7 @@ from math import comb
 
 import numpy as np
 
-from streamcore.kernels.peel.cliques.clique_walk import Walk, advance, begin, count_cliques, new_walk
+from streamcore.kernels.peel.cliques.clique_walk import Walk, advance, begin, count_cliques
 from streamcore.kernels.peel.cliques.links import Links, slot_of
 from streamcore.kernels.peel.cliques.neighbours import adjacency
 from streamcore.kernels.peel.cliques.peel import Peel, Peeling, peel_cells, weaken
@@ -24,20 +24,11 @@ def peel_any(u: Slots, v: Slots, vertex_count: int, r: int, s: int, run: Run) ->
     """
     graph = adjacency(u, v, vertex_count)
     rows = _list_cliques(graph, r, run)
-    support = np.zeros(len(rows), np.int64)
-    run.in_pieces(
-        f"counting {CLIQUES[s]}",
-        len(rows),
-        lambda: new_walk(graph, s - r),
-        lambda walk, first, end: _count_extensions(
-            walk, rows.ravel(), r, first, end, False, support, run.budget
-        ),
-        _SMALLEST_PIECE,
-    )
+    support = _count_cliques(graph, rows, s, False, run)
     if support.max() > np.iinfo(np.int32).max:
         raise OverflowError(f"a {r}-clique lies in {support.max():,} {s}-cliques")
     space = _Cliques(
-        walk=new_walk(graph, s - r),
+        walk=Walk(graph, s - r),
         r=r,
         rows=rows.ravel(),
         first_row=np.searchsorted(rows[:, 0], np.arange(vertex_count + 1)),
@@ -55,24 +46,30 @@ def _list_cliques(graph: Links, size: int, run: Run) -> Slots:
     vertices = np.arange(count, dtype=np.uint32)
     if size == 1:
         return vertices.reshape(-1, 1)
-    counts = np.zeros(count, np.int64)
-    run.in_pieces(
-        f"counting {CLIQUES[size]}",
-        count,
-        lambda: new_walk(graph, size - 1),
-        lambda walk, first, end: _count_extensions(walk, vertices, 1, first, end, True, counts, run.budget),
-        _SMALLEST_PIECE,
-    )
+    counts = _count_cliques(graph, vertices.reshape(-1, 1), size, True, run)
     next_row = run.offsets(size, counts)
     rows = np.zeros((counts.sum() + 1, size), np.uint32)
     run.in_pieces(
         f"listing {CLIQUES[size]}",
         count,
-        lambda: new_walk(graph, size - 1),
+        lambda: Walk(graph, size - 1),
         lambda walk, first, end: _write_cliques(walk, vertices, first, end, next_row, rows, run.budget),
         _SMALLEST_PIECE,
     )
     return rows
+
+
+def _count_cliques(graph: Links, rows: Slots, size: int, upward: bool, run: Run) -> Int64s:
+    """By row of vertices, the cliques of `size` that hold it. With `upward`, those that a vertex begins."""
+    counts, flat, width = np.zeros(len(rows), np.int64), rows.ravel(), rows.shape[1]
+    run.in_pieces(
+        f"counting {CLIQUES[size]}",
+        len(rows),
+        lambda: Walk(graph, size - width),
+        lambda walk, first, end: _count_extensions(walk, flat, width, first, end, upward, counts, run.budget),
+        _SMALLEST_PIECE,
+    )
+    return counts
 
 
 @kernel
@@ -107,30 +104,6 @@ def _write_cliques(
         walk.budget -= stop - start
         vertex += walk.depth < 0
     return vertex
-
-
-@subroutine
-def _remove_clique(space: "_Cliques", peel: Peel, cell: int) -> None:
-    """`peel.unfinished` counts the cell's s-cliques that are still to be found."""
-    walk = space.walk
-    left, walk.budget = peel.unfinished, peel.budget
-    if not left and peel.cells[cell].support:
-        left = peel.cells[cell].support
-        begin(walk, space.rows, cell, space.r, 0)
-        if space.r == 1:
-            _drop_peeled_candidates(walk, peel)
-    while left and walk.budget > 0:
-        first, end = advance(walk)
-        walk.budget -= _ENTRIES_PER_CLIQUE * (end - first)
-        for position in range(first, end):
-            walk.picked[len(walk.picked) - 1] = walk.candidates[position]
-            _assemble_clique(space, cell)
-            if _find_other_cells(space, peel, cell):
-                weaken(peel, space.others, len(space.others) - 1)
-                if len(space.edge_owner):
-                    _own_edges(space, cell)
-                left -= 1
-    peel.unfinished, peel.budget = left, walk.budget
 
 
 @subroutine
@@ -207,4 +180,26 @@ class _Cliques(State):
     # For r = 1, where cells do not say which edges a community has: by edge, the cell whose peeling broke the
     # last s-clique around it. The edge is in that cell's community.
     edge_owner: Slots
-    remove = _remove_clique
+
+    @subroutine
+    def remove(self, peel: Peel, cell: int) -> None:
+        """`peel.unfinished` counts the cell's s-cliques that are still to be found."""
+        walk = self.walk
+        left, walk.budget = peel.unfinished, peel.budget
+        if not left and peel.cells[cell].support:
+            left = peel.cells[cell].support
+            begin(walk, self.rows, cell, self.r, 0)
+            if self.r == 1:
+                _drop_peeled_candidates(walk, peel)
+        while left and walk.budget > 0:
+            first, end = advance(walk)
+            walk.budget -= _ENTRIES_PER_CLIQUE * (end - first)
+            for position in range(first, end):
+                walk.picked[len(walk.picked) - 1] = walk.candidates[position]
+                _assemble_clique(self, cell)
+                if _find_other_cells(self, peel, cell):
+                    weaken(peel, self.others, len(self.others) - 1)
+                    if len(self.edge_owner):
+                        _own_edges(self, cell)
+                    left -= 1
+        peel.unfinished, peel.budget = left, walk.budget

@@ -15,7 +15,7 @@ import numpy as np
 
 from streamcore.kernels.peel.cliques.peel import FAR_AHEAD, Peel, upcoming
 from streamcore.kernels.runtime.intrinsics import prefetch
-from streamcore.kernels.runtime.jit import Int32s, Slots, kernel, subroutine
+from streamcore.kernels.runtime.jit import Int8s, Int32s, Slots, kernel, subroutine
 from streamcore.kernels.runtime.state import State, record
 from streamcore.machine.runs import Run
 
@@ -36,10 +36,13 @@ class Links(State):
 
 
 class Marks(State):
-    """Stale marks are never cleared: a mark counts only if its slot is in the link and holds that apex."""
+    """One link's slots by apex. Stale marks stay: one counts only if its slot is in the link and has that apex."""
 
     face: int  # the one that is marked, or -1
     slot: Slots  # by vertex
+
+    def __init__(self, links: Links) -> None:
+        super().__init__(face=-1, slot=np.zeros(links.vertex_count, np.uint32))
 
 
 def new_links(vertex_count: int, face_count: int, faces: Slots, in_use: Slots) -> Links:
@@ -49,10 +52,6 @@ def new_links(vertex_count: int, face_count: int, faces: Slots, in_use: Slots) -
     links.renew(len(in_use) * links.width + 1, "apex", "cell")
     _lay_out(links, in_use)
     return links
-
-
-def new_marks(links: Links) -> Marks:
-    return Marks(face=-1, slot=np.zeros(links.vertex_count, np.uint32))
 
 
 def longest_link(links: Links) -> int:
@@ -79,6 +78,7 @@ def face_of(links: Links, cell: int, side: int) -> int:
 
 @subroutine
 def slots_of(links: Links, face: Any) -> tuple[Any, Any]:
+    """The first slot of the face's link, and the one after its last."""
     link = links.of[face]
     first = np.int64(link.start)
     return first, first + link.length
@@ -112,7 +112,7 @@ def slot_of(links: Links, face: int, apex: int) -> int:
 
 @subroutine
 def remove_from_link(links: Links, face: int, apex: int) -> bool:
-    """Returns whether the link was packed, which voids its marks."""
+    """Remove the cell with this apex. Returns whether the link was packed, which voids its marks."""
     link = links.of[face]
     links.cell[slot_of(links, face, apex)] = 0
     link.removed += 1
@@ -199,7 +199,7 @@ def count_supports(links: Links, stage: str, run: Run) -> Int32s:
 
 @kernel
 def _count_supports(
-    links: Links, present: Any, first_face: int, end_face: int, support: Int32s, budget: int
+    links: Links, present: Int8s, first_face: int, end_face: int, support: Int32s, budget: int
 ) -> int:
     """Each cell is counted at its longest link by scanning its shortest, so threads never share a cell."""
     for face in range(first_face, end_face):

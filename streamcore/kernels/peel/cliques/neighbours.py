@@ -7,7 +7,7 @@ from streamcore.kernels.runtime.jit import Slots, kernel
 
 
 def adjacency(u: Slots, v: Slots, vertex_count: int) -> Links:
-    """Cell i is the edge u[i]-v[i], or unused if the two are equal, as at 0."""
+    """The sorted lists of a graph. Cell i is the edge u[i]-v[i], or unused if the two are equal, as at 0."""
     in_use = edges_in_use(u, v)
     links = new_links(vertex_count, vertex_count, np.column_stack((u, v)), in_use)
     if not _append_edges(links, in_use):

@@ -16,7 +16,6 @@ from streamcore.kernels.peel.cliques.links import (
     intersect,
     longest_link,
     new_links,
-    new_marks,
     prefetch_links,
     prepare,
     remove_from_link,
@@ -25,6 +24,7 @@ from streamcore.kernels.peel.cliques.links import (
 )
 from streamcore.kernels.peel.cliques.neighbours import adjacency
 from streamcore.kernels.peel.cliques.peel import Peel, Peeling, peel_cells, weaken
+from streamcore.kernels.peel.cliques.triangles import Triangles
 from streamcore.kernels.runtime.intrinsics import prefetch
 from streamcore.kernels.runtime.jit import Int64s, Slots, kernel, subroutine
 from streamcore.kernels.runtime.state import State
@@ -34,50 +34,38 @@ _STICKINESS = 4  # how much longer a scan may be if it lets the marks stay
 
 
 def peel_nuclei(u: Slots, v: Slots, vertex_count: int, run: Run) -> tuple[Slots, Peeling]:
-    """The edges are sorted, with u < v, after an unused entry 0. Also returns the sorted triangles."""
+    """The sorted triangles and their peeling. The edges are sorted, with u < v, after an unused entry 0."""
     sides = _list_triangles(adjacency(u, v, vertex_count), len(u), run)
     in_use = np.arange(1, len(sides), dtype=np.uint32)
     links = new_links(vertex_count, len(u), sides, in_use)
     corners = np.zeros_like(sides)
     _append_triangles(links, u, v, corners)
     support = count_supports(links, "counting 4-cliques", run)
-    space = _Triangles(links=links, corners=corners.ravel(), marks=new_marks(links), far=new_marks(links))
+    space = _Triangles(links=links, corners=corners.ravel(), marks=Marks(links), far=Marks(links))
     space.renew(longest_link(links) + 1, "first", "second", "third")
     return corners, peel_cells(space, support, in_use, run)
-
-
-class _Lister(State):
-    graph: Links
-    marks: Marks
-    own: Slots
-    other: Slots
 
 
 def _list_triangles(graph: Links, edge_count: int, run: Run) -> Slots:
     """The edges ab, ac and bc of each triangle a < b < c, after an unused row 0."""
 
-    def new_lister() -> _Lister:
-        lister = _Lister(graph=graph, marks=new_marks(graph))
-        lister.renew(longest_link(graph) + 1, "own", "other")
-        return lister
-
-    def list_piece(lister: _Lister, first: int, end: int) -> int:
+    def list_piece(lister: Triangles, first: int, end: int) -> int:
         return _triangles_of_edges(lister, max(first, 1), end, numbers, sides, run.budget)
 
     numbers, sides = np.zeros(edge_count, np.int64), np.zeros((0, 3), np.uint32)
-    run.in_pieces("counting triangles", edge_count, new_lister, list_piece)
+    run.in_pieces("counting triangles", edge_count, lambda: Triangles(graph), list_piece)
     total, numbers = int(numbers.sum()), run.offsets(3, numbers)
     sides = np.zeros((total + 1, 3), np.uint32)
-    run.in_pieces("listing triangles", edge_count, new_lister, list_piece)
+    run.in_pieces("listing triangles", edge_count, lambda: Triangles(graph), list_piece)
     return sides
 
 
 @kernel
 def _triangles_of_edges(
-    lister: _Lister, first_edge: int, end_edge: int, numbers: Int64s, sides: Slots, budget: int
+    lister: Triangles, first_edge: int, end_edge: int, numbers: Int64s, sides: Slots, budget: int
 ) -> int:
     """Count the triangles that start with each edge or, given room in `sides`, write them from `numbers`."""
-    graph = lister.graph
+    graph = lister.links
     for ab in range(first_edge, end_edge):
         if budget <= 0:
             return ab
@@ -113,24 +101,6 @@ def _append_triangles(links: Links, u: Slots, v: Slots, corners: Slots) -> None:
         corners[triangle, 0], corners[triangle, 1], corners[triangle, 2] = u[ab], v[ab], v[ac]
         for side in range(3):
             append(links, face_of(links, triangle, side), corners[triangle, 2 - side], triangle)
-
-
-@subroutine
-def _remove_triangle(space: "_Triangles", peel: Peel, triangle: int) -> None:
-    links = space.links
-    prefetch_links(links, peel)
-    prefetch(space.corners, 3 * triangle)
-    if peel.cells[triangle].support:
-        cliques = _list_four_cliques(space, peel, triangle)
-        weaken(peel, space.first, cliques)
-        weaken(peel, space.second, cliques)
-        weaken(peel, space.third, cliques)
-    for side in range(3):
-        edge = face_of(links, triangle, side)
-        if remove_from_link(links, edge, space.corners[3 * triangle + 2 - side]):
-            for marks in (space.marks, space.far):
-                if marks.face == edge:
-                    marks.face = -1
 
 
 @subroutine
@@ -174,4 +144,20 @@ class _Triangles(State):
     first: Slots
     second: Slots
     third: Slots
-    remove = _remove_triangle
+
+    @subroutine
+    def remove(self, peel: Peel, triangle: int) -> None:
+        links = self.links
+        prefetch_links(links, peel)
+        prefetch(self.corners, 3 * triangle)
+        if peel.cells[triangle].support:
+            cliques = _list_four_cliques(self, peel, triangle)
+            weaken(peel, self.first, cliques)
+            weaken(peel, self.second, cliques)
+            weaken(peel, self.third, cliques)
+        for side in range(3):
+            edge = face_of(links, triangle, side)
+            if remove_from_link(links, edge, self.corners[3 * triangle + 2 - side]):
+                for marks in (self.marks, self.far):
+                    if marks.face == edge:
+                        marks.face = -1

@@ -1,4 +1,4 @@
-"""The triangles on an edge, and the other subroutines on edges that several kinds share."""
+"""The triangles on an edge, for every peel that needs them."""
 
 from streamcore.kernels.peel.cliques.links import (
     Links,
@@ -6,7 +6,6 @@ from streamcore.kernels.peel.cliques.links import (
     face_of,
     intersect,
     longest_link,
-    new_marks,
     remove_from_link,
     slots_of,
 )
@@ -23,12 +22,9 @@ class Triangles(State):
     other: Slots
     scanned: int  # entries, by the last search
 
-
-def new_triangles(links: Links) -> Triangles:
-    """For a graph's adjacency lists."""
-    triangles = Triangles(links=links, marks=new_marks(links))
-    triangles.renew(longest_link(links) + 1, "own", "other")
-    return triangles
+    def __init__(self, links: Links) -> None:
+        super().__init__(links=links, marks=Marks(links))
+        self.renew(longest_link(links) + 1, "own", "other")
 
 
 @subroutine
