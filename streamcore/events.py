@@ -56,9 +56,8 @@ class EventBatch:
         """Whether any event has an edge id."""
         if self.key is None:
             return False
-        return bool(
-            (self.key.count(None) if isinstance(self.key, list) else self.key.null_count) < len(self.key)
-        )
+        nulls = self.key.count(None) if isinstance(self.key, list) else self.key.null_count
+        return bool(nulls < len(self.key))
 
     @property
     def inserts(self) -> NDArray[np.bool_]:

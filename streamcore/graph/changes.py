@@ -87,9 +87,7 @@ class Changes:
         for delta in self.deltas:
             if delta.cliques.kind == kind:
                 ends = delta.vertices
-                cells: list[Any] = (
-                    ends.tolist() if delta.cliques.r == 1 else sorted_pairs(ends[0::2], ends[1::2])
-                )
+                cells = ends.tolist() if delta.cliques.r == 1 else sorted_pairs(ends[0::2], ends[1::2])
                 return dict(zip(cells, zip(delta.old.tolist(), delta.new.tolist(), strict=True), strict=True))
         return {}
 

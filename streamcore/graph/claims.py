@@ -107,9 +107,8 @@ def is_mostly_empty(ledger: Ledger) -> bool:
 
 def edge_inserts(ledger: Ledger, edges: NDArray[np.integer], times: _Times = None) -> Labelled:
     """An insert without an id for each of the ledger's `edges`."""
-    return Labelled(
-        ledger.edges["u"][edges], ledger.edges["v"][edges], np.full(len(edges), INSERT, np.int8), times
-    )
+    u, v = ledger.edges["u"][edges], ledger.edges["v"][edges]
+    return Labelled(u, v, np.full(len(edges), INSERT, np.int8), times)
 
 
 def named_claims(ledger: Ledger) -> Slots:
@@ -124,18 +123,19 @@ def named_inserts(ledger: Ledger, claims: Slots, times: _Times = None) -> Labell
     return events._replace(op=np.full(len(claims), EXTEND, np.int8), ids=ids)
 
 
-def stored_edges(table: str, u: Vertices, v: Vertices) -> Columns:
+def stored_edges(table: str, u: Int64s, v: Int64s, names: Vertices) -> Columns:
     """A snapshot's two columns for edges whose lesser label is in `u`. It wants the lesser id there."""
     swap = np.zeros(len(u), np.bool_)
-    if u.integers is None:
+    if names.with_labels(u).integers is None:
         for first in range(0, len(u), _ROWS_PER_CALL):
             run = slice(first, first + _ROWS_PER_CALL)
-            a, b = u[run].tolist(), v[run].tolist()
+            a, b = names.with_labels(u[run]).tolist(), names.with_labels(v[run]).tolist()
             try:
                 swap[run] = list(map(gt, a, b))
             except TypeError:  # text beside an integer
                 swap[run] = list(map(gt, map(sort_key, a), map(sort_key, b)))
-    return {f"{table}.u": u.replaced(swap, v), f"{table}.v": v.replaced(swap, u)}
+    u, v = np.where(swap, v, u), np.where(swap, u, v)
+    return {f"{table}.u": names.with_labels(u), f"{table}.v": names.with_labels(v)}
 
 
 def loaded_edges(table: str, columns: Columns, labels: Labels) -> Labelled:

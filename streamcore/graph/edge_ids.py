@@ -46,13 +46,11 @@ class EdgeIds:
     def capture(self) -> Callable[[], Columns]:
         """Copy the state. The function returned makes a snapshot's columns of the copy."""
         named, held = self._contents()
-        ends = [
-            (self._labels.vertices(events.u), self._labels.vertices(events.v)) for events in (named, held)
-        ]
+        names = self._labels.vertices(named.u)  # as of now
         return lambda: {
             "named.id": named.ids,
-            **claims.stored_edges("named", *ends[0]),
-            **claims.stored_edges("held", *ends[1]),
+            **claims.stored_edges("named", named.u, named.v, names),
+            **claims.stored_edges("held", held.u, held.v, names),
         }
 
     def load(self, columns: Columns) -> None:

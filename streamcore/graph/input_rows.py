@@ -156,10 +156,10 @@ class _Reader:
         number = np.cumsum(present, dtype=np.uint32)
         return InputGraph(
             self._vertices.ids(np.flatnonzero(present) % max(table_size, 1)),
-            _after_0(number.take(rows.u)),
-            _after_0(number.take(rows.v)),
-            _after_0(_summable(weight)) if needs.weights else _NO_WEIGHTS,
-            _after_0(rows.tag) if needs.tag else _NO_TAGS,
+            np.insert(number.take(rows.u), 0, 0),
+            np.insert(number.take(rows.v), 0, 0),
+            np.insert(_summable(weight), 0, 0) if needs.weights else _NO_WEIGHTS,
+            np.insert(rows.tag, 0, 0) if needs.tag else _NO_TAGS,
             tags,
             int(present[:table_size].sum()) + 1 if needs.ends == "two-sided" else 0,
         )
@@ -205,10 +205,6 @@ def _after_last(is_delete: _Flags, starts: _Flags) -> _Flags:
     position = np.arange(len(starts))
     last = np.maximum.reduceat(np.where(is_delete, position, -1), np.flatnonzero(starts))
     return position > last[np.cumsum(starts) - 1]
-
-
-def _after_0(column: NDArray[Any]) -> NDArray[Any]:
-    return np.concatenate([np.zeros(1, column.dtype), column])
 
 
 def _missing(needs: Input, what: str) -> InputError:

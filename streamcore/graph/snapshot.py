@@ -5,13 +5,13 @@ Numbers and hierarchies are computed again on loading, so only their ids are kep
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamcore.errors import StreamcoreError
 from streamcore.formats.record import Streamed
+from streamcore.graph.claims import Columns
 from streamcore.graph.edge_copy import EdgeCopy
 from streamcore.kernels.hierarchy.repair import Hierarchy
 from streamcore.kernels.runtime.jit import Int64s, Slots
@@ -19,8 +19,6 @@ from streamcore.kinds.upkeep.contract import Upkeep
 from streamcore.kinds.upkeep.cores import Cores
 from streamcore.topology.labels import LEAST_INTEGER
 from streamcore.topology.vertex_set import VertexSet
-
-Columns = dict[str, Any]
 
 
 def capture_columns(

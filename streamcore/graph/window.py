@@ -15,6 +15,7 @@ from streamcore.graph.claims import Columns, Labelled, Outcome
 from streamcore.kernels.events.ledger import Ledger
 from streamcore.kernels.events.window import Sightings, record_sightings, sweep
 from streamcore.kernels.runtime.jit import Int64s
+from streamcore.topology.input_graph import run_starts
 from streamcore.topology.labels import Labels
 
 
@@ -26,7 +27,7 @@ class Window:
         self.clock = -math.inf
         self.expired = 0  # edges that time removed since this object was made
         self._labels = labels
-        self._start_empty()
+        self._fill()
         if min_count > 1:  # otherwise the graph has all of the window's edges
             labels.holder = self
 
@@ -77,22 +78,19 @@ class Window:
     def capture(self) -> Callable[[], Columns]:
         """Copy the state. The function returned makes a snapshot's columns of the copy."""
         clock, (named, seen) = self.clock, self._contents()
-        named_ends, (u, v) = (
-            [self._labels.vertices(ends) for ends in events[:2]] for events in (named, seen)
-        )
+        names = self._labels.vertices(named.u)  # as of now
 
         def columns() -> Columns:
             assert seen.times is not None
             # With a `min_count` of 1 an edge has one such sighting, and any order will do.
-            order = np.lexsort((seen.times, seen.v, seen.u)) if self.min_count > 1 else np.arange(len(u))
-            is_first = np.ones(len(order), np.bool_)
-            is_first[1:] = (np.diff(seen.u[order]) != 0) | (np.diff(seen.v[order]) != 0)
+            order = np.lexsort((seen.times, seen.v, seen.u)) if self.min_count > 1 else np.arange(len(seen.u))
+            is_first = run_starts(seen.u[order], seen.v[order])
             return {
                 "window.clock": np.array([clock]),
                 "named.id": named.ids,
-                **claims.stored_edges("named", *named_ends),
+                **claims.stored_edges("named", named.u, named.v, names),
                 "named.time": named.times,
-                **claims.stored_edges("seen", u[order[is_first]], v[order[is_first]]),
+                **claims.stored_edges("seen", seen.u[order[is_first]], seen.v[order[is_first]], names),
                 "seen.count": np.diff(np.flatnonzero(is_first), append=len(order)),
                 "seen.time": seen.times[order],
             }
@@ -106,12 +104,6 @@ class Window:
         rows = np.arange(len(seen.op)).repeat(columns["seen.count"])
         seen = Labelled(seen.u[rows], seen.v[rows], seen.op[rows], columns["seen.time"])
         self._fill(named._replace(times=columns["named.time"]), seen)
-
-    def _start_empty(self) -> None:
-        self._ledger = Ledger(min(self.min_count, 1 << 62))
-        self._sightings = Sightings(ledger=self._ledger)
-        self._ledger.reserve(0, 0)
-        self._sightings.follow_ledger()
 
     def _record(self, events: Labelled, clock: float, length: float) -> float:
         for _, rows in claims.in_runs(self._ledger, events):
@@ -127,8 +119,11 @@ class Window:
         seen = claims.edge_inserts(ledger, ledger.edge_of[: len(times)][is_seen], times[is_seen])
         return claims.named_inserts(ledger, named, times[named]), seen
 
-    def _fill(self, named: Labelled, seen: Labelled) -> None:
-        self._start_empty()
-        for events in named, seen:
+    def _fill(self, *contents: Labelled) -> None:
+        self._ledger = Ledger(min(self.min_count, 1 << 62))
+        self._sightings = Sightings(ledger=self._ledger)
+        self._ledger.reserve(0, 0)
+        self._sightings.follow_ledger()
+        for events in contents:
             self._record(events, -math.inf, math.inf)
-        claims.settled(self._ledger, self._labels)
+            claims.settled(self._ledger, self._labels)

@@ -27,20 +27,21 @@ def audit(path: str, report: Report) -> None:
         if not directory.path.is_dir():
             raise StorageError(f"{path} is not a directory")
         directory.lock(writing=False)
+        last_ring = None
         if directory.log.exists():
             with closing(Log(directory.log, writing=False)) as log:
                 recovery.require_layout(directory)
                 _audit_state(directory, log, report)
                 last_ring = directory.noted(directory.last_ring, log.head().state_id)
-            _audit_past(directory, report, rings_ran=last_ring is not None)
-            return
-        recovery.require_layout(directory)
-        if not directory.backup.exists():
-            raise StorageError(f"{path} holds no streamcore state: it has no {directory.log.name}")
-        backup = read_snapshot(directory.backup)
-        report(f"{directory.backup.name}: sound, and restored at the next start")
-        _audit_graph(recovery.load(backup, directory.backup, _empty_graph(backup.head)), backup.head, report)
-        _audit_past(directory, report)
+        else:
+            recovery.require_layout(directory)
+            if not directory.backup.exists():
+                raise StorageError(f"{path} holds no streamcore state: it has no {directory.log.name}")
+            backup = read_snapshot(directory.backup)
+            report(f"{directory.backup.name}: sound, and restored at the next start")
+            graph = recovery.load(backup, directory.backup, _empty_graph(backup.head))
+            _audit_graph(graph, backup.head, report)
+        _audit_past(directory, report, rings_ran=last_ring is not None)
     except OSError as error:
         raise StorageError(f"cannot read {error.filename or path}: {error.strerror}") from error
     finally:
@@ -65,7 +66,7 @@ def _audit_state(directory: Directory, log: Log, report: Report) -> None:
     if len(versions) > 1:  # the older snapshot is of use only with every batch since
         first = min(first, versions[1] + 1)
     batches = range(first, head.version + 1)
-    check(f"{directory.log.name} ({_counted(len(batches), 'batch', 'batches')})", _audit_log, log, batches)
+    check(f"{directory.log.name} ({_counted(len(batches), 'batch', 'es')})", _audit_log, log, batches)
     _audit_graph(recovery.recover(directory, log, head, _empty_graph(head)).graph, head, report)
     if faults:
         raise Damaged(
@@ -74,7 +75,7 @@ def _audit_state(directory: Directory, log: Log, report: Report) -> None:
         )
 
 
-def _audit_past(directory: Directory, report: Report, rings_ran: bool = False) -> None:
+def _audit_past(directory: Directory, report: Report, rings_ran: bool) -> None:
     """The history, the rings and the alerts. The graph does not depend on them."""
     paths = segment_paths(directory.history)
     for path in paths:
@@ -83,7 +84,7 @@ def _audit_past(directory: Directory, report: Report, rings_ran: bool = False) -
         except Damaged as error:
             raise Damaged(f"{error}. Restore it, or delete it: the history then begins after it") from error
     if paths:
-        segments = _counted(len(paths), "segment", "segments")
+        segments = _counted(len(paths), "segment")
         report(f"{directory.history.name} ({segments}, to version {versions_in(paths[-1])[1]}): sound")
     if rings_ran and not directory.rings.exists():
         raise Damaged(f"{directory.rings} is missing. {RINGS_ADVICE}")
@@ -98,9 +99,7 @@ def _audit_past(directory: Directory, report: Report, rings_ran: bool = False) -
                     )
                 database.check()
                 waiting = database.run("SELECT count(*) FROM outbox")[0][0]
-        report(
-            f"{directory.rings.name} ({_counted(waiting, 'undelivered alert', 'undelivered alerts')}): sound"
-        )
+        report(f"{directory.rings.name} ({_counted(waiting, 'undelivered alert')}): sound")
 
 
 def _audit_log(log: Log, versions: range) -> None:
@@ -128,5 +127,5 @@ def _empty_graph(head: Head) -> EventGraph:
     return EventGraph(kinds=head.kinds, window=head.window, min_count=head.min_count)
 
 
-def _counted(count: int, one: str, many: str) -> str:
-    return f"{count:,} {one if count == 1 else many}"
+def _counted(count: int, noun: str, ending: str = "s") -> str:
+    return f"{count:,} {noun}{'' if count == 1 else ending}"

@@ -39,9 +39,8 @@ class CliqueDecomposition(NamedTuple):
         assert self.skeleton is not None
         skeleton, r = self.skeleton, self.cells.shape[1]
         if r == 1:
-            return count_items(skeleton, skeleton.node), count_items(
-                skeleton, skeleton.node[self.edge_owner()]
-            )
+            edge_nodes = skeleton.node[self.edge_owner()]
+            return count_items(skeleton, skeleton.node), count_items(skeleton, edge_nodes)
         census = Census(skeleton)
         if r == 2:
             return census.count(self.cells), count_items(skeleton, skeleton.node)

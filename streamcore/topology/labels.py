@@ -11,7 +11,6 @@ from types import NoneType
 from typing import Any, Protocol, TypeGuard
 
 import numpy as np
-from numpy.typing import NDArray
 
 from streamcore.errors import InputError
 from streamcore.events import id_list, is_arrow
@@ -71,10 +70,6 @@ class Vertices:
     def shares_names(self, other: "Vertices") -> bool:
         """Whether a label is sure to mean the same id in both."""
         return self._names is other._names
-
-    def replaced(self, rows: NDArray[np.bool_], others: "Vertices") -> "Vertices":
-        """With the ids of `others`, which come from the same graph and version, where `rows` is true."""
-        return Vertices(np.where(rows, others.labels, self.labels), self._names)
 
     @property
     def integers(self) -> Int64s | None:
@@ -179,7 +174,8 @@ class Labels:
         self._table = _copied(table, np.flatnonzero(wanted[1:]).astype(np.uint32) + np.uint32(1), 0)
 
     def _translate(self, column: Any, mode: int, optional: bool) -> Int64s:
-        if isinstance(column, np.ndarray) and _are_own_labels(column):
+        is_integers = isinstance(column, np.ndarray) and column.dtype.kind == "i"
+        if is_integers and column.min(initial=0) >= LEAST_INTEGER:
             return column
         if isinstance(column, Vertices) and column._names is self._table:
             return column.labels
@@ -214,9 +210,8 @@ class Labels:
             done, start = label_texts(table, data, start, part, mode)
             row += done
             if done < len(part):
-                self._table = table = _copied(
-                    table, np.arange(1, table.end, dtype=np.uint32), texts.size_at(start)
-                )
+                slots = np.arange(1, table.end, dtype=np.uint32)
+                self._table = table = _copied(table, slots, texts.size_at(start))
         return labels
 
 
@@ -271,10 +266,6 @@ def _ids_of(names: NameTable | dict[int, Vertex], labels: Int64s) -> list[Vertex
         return list(map(names.__getitem__, labels.tolist()))
     texts = Texts(names.texts.texts(_slots_of(names, labels)), len(labels)).tolist()
     return list(map(canonical, texts)) if names.has_integers else texts
-
-
-def _are_own_labels(ids: NDArray[Any]) -> bool:
-    return ids.dtype.kind == "i" and ids.min(initial=0) >= LEAST_INTEGER
 
 
 def _is_own_label(vertex: object) -> TypeGuard[int]:

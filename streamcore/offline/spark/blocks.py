@@ -3,7 +3,6 @@
 The other cells of those cliques are its mirrors: it keeps a copy of their estimates, and is told of changes.
 """
 
-from collections.abc import Iterator
 from io import BytesIO
 from typing import NamedTuple
 
@@ -59,12 +58,11 @@ def list_mirrors(blocks: pa.Array) -> pa.Array:
 def list_estimates(blocks: pa.Array, estimates: pa.Array) -> pa.Array:
     """Each block's own cells with their estimates, as `PAIRS`."""
 
-    def rows() -> Iterator[pa.Array]:
-        for block, known in zip(blocks, estimates, strict=True):
-            own = _unpack(block).own
-            yield _pairs(own, np.frombuffer(known.as_py(), np.int32, len(own)))
-
-    return _lists(list(rows()))
+    rows = []
+    for block, known in zip(blocks, estimates, strict=True):
+        own = _unpack(block).own
+        rows.append(_pairs(own, np.frombuffer(known.as_py(), np.int32, len(own))))
+    return _lists(rows)
 
 
 def advance(blocks: pa.Array, estimates: pa.Array, messages: pa.Array) -> pa.Array:

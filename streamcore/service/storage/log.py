@@ -65,7 +65,7 @@ class Log:
             # Exclusive mode needs no shared-memory file, which a full disk would deny.
             database.execute("PRAGMA locking_mode = EXCLUSIVE")
             if database.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
-                raise Damaged(f"{self.path} is damaged, or is not a streamcore log. {RESTORE_ADVICE}")
+                raise Damaged(f"{self.path} is damaged, or is not a streamcore log")
             if (found := database.execute("PRAGMA user_version").fetchone()[0]) > FORMAT:
                 raise newer_format(self.path.parent, found, FORMAT)
             if writing:
@@ -80,10 +80,7 @@ class Log:
         """Where the log ends."""
         with self._using() as database:
             rows = database.execute("SELECT CAST(record AS BLOB) FROM head").fetchall()
-        try:
             return decode_snapshot(b"".join(row[0] or b"" for row in rows), f"the head of {self.path}").head
-        except Damaged as error:
-            raise Damaged(f"{error}. {RESTORE_ADVICE}") from error
 
     def append(self, head: Head, entry: Entry | None) -> None:
         """Store both in one transaction, which is on the disk when this returns."""
@@ -124,12 +121,9 @@ class Log:
             data = bytearray()
             for (part,) in database.execute(query, [version]):
                 data += part or b""
-        try:
             if not data or (entry := contents.decode_entry(data, place)).version != version:
                 raise Damaged(f"{place} is missing")
-        except Damaged as error:
-            raise Damaged(f"{error}. {RESTORE_ADVICE}") from error
-        return entry
+            return entry
 
     def first_version(self) -> int | None:
         """The oldest whole batch. `trim` may have left the end of the one before."""
@@ -159,9 +153,8 @@ class Log:
     def check(self) -> None:
         """Run SQLite's own test of its pages and indexes."""
         with self._using() as database:
-            verdict = database.execute("PRAGMA integrity_check(1)").fetchone()[0]
-        if verdict != "ok":
-            raise Damaged(f"{self.path} is damaged: {' '.join(verdict.split())}. {RESTORE_ADVICE}")
+            if (verdict := database.execute("PRAGMA integrity_check(1)").fetchone()[0]) != "ok":
+                raise Damaged(f"{self.path} is damaged: {' '.join(verdict.split())}")
 
     def size(self) -> int:
         """Its bytes on disk."""
@@ -205,6 +198,8 @@ def _parts(pieces: Iterable[Bytes]) -> Iterator[bytearray]:
 def _explained(path: Path) -> Iterator[None]:
     try:
         yield
+    except Damaged as error:
+        raise Damaged(f"{error}. {RESTORE_ADVICE}") from error
     except (sqlite3.Error, UnicodeDecodeError) as error:
         code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT)
         # SQLite reports a quota as a failed write. Either way no commit reached the file, unlike after a

@@ -16,9 +16,6 @@ from streamcore.text.durations import spell_duration
 if TYPE_CHECKING:
     from streamcore.graph.event_graph import EventGraph
 
-Entering = Callable[[int], None]
-"""Told each version before it is replayed."""
-
 
 class Recovered(NamedTuple):
     """A graph, and how it was recovered."""
@@ -36,12 +33,12 @@ def recover(
     log: Log,
     head: Head,
     like: "EventGraph",
-    entering: Entering = lambda version: None,
+    entering: Callable[[int], None] = lambda version: None,
     archive: Archive | None = None,
 ) -> Recovered:
     """Load the newest sound snapshot and replay the log, into a graph with the algorithm of `like`.
 
-    An `archive` is given the batches that it lacks.
+    `entering` is told each version before it is replayed. An `archive` is given the batches that it lacks.
     """
     damaged: dict[int, str] = {}
     base, graph = None, None
@@ -69,24 +66,8 @@ def recover(
     if archive is not None:
         archive.open(head.version)
         archive.resume(reached, graph.time)
-    return Recovered(graph, base, replay(log, graph, head.version, entering, archive), damaged)
-
-
-def load(snapshot: Snapshot, path: Path, like: "EventGraph") -> "EventGraph":
-    """Make the graph that a snapshot holds. This uses the snapshot up."""
-    try:
-        snapshot.columns["graph.edges"] = [snapshot.columns["graph.edges"]]  # for `read_columns` to pop
-        graph = like.restored(snapshot.columns, snapshot.head.kinds)
-    except (StreamcoreError, KeyError) as error:
-        raise Damaged(f"{path} is damaged: its columns do not make a graph ({error})") from error
-    graph.committed = snapshot.head.committed
-    return graph
-
-
-def replay(log: Log, graph: "EventGraph", through: int, entering: Entering, archive: Archive | None) -> int:
-    """Bring the graph to a version, and return the number of events that took."""
     events = 0
-    for version in range(graph.engine.version + 1, through + 1):
+    for version in range(graph.engine.version + 1, head.version + 1):
         entry = log.entry(version)
         entering(version)
         graph.switch_kinds(entry.kinds)
@@ -99,7 +80,18 @@ def replay(log: Log, graph: "EventGraph", through: int, entering: Entering, arch
         if archive is not None:
             archive.append(changes)
         events += len(entry.batch)
-    return events
+    return Recovered(graph, base, events, damaged)
+
+
+def load(snapshot: Snapshot, path: Path, like: "EventGraph") -> "EventGraph":
+    """Make the graph that a snapshot holds. This uses the snapshot up."""
+    try:
+        snapshot.columns["graph.edges"] = [snapshot.columns["graph.edges"]]  # for `read_columns` to pop
+        graph = like.restored(snapshot.columns, snapshot.head.kinds)
+    except (StreamcoreError, KeyError) as error:
+        raise Damaged(f"{path} is damaged: its columns do not make a graph ({error})") from error
+    graph.committed = snapshot.head.committed
+    return graph
 
 
 def snapshot_of(directory: Directory, version: int, head: Head) -> Snapshot:

@@ -52,7 +52,6 @@ class _Mark(NamedTuple):
     head: Head
     events: int
     """Those logged since the snapshot that recovery started from."""
-    time: float
 
 
 class Store:
@@ -129,7 +128,7 @@ class Store:
                 self.directory.rename(path, path.with_suffix(".damaged"))
             if base is not None:
                 self._note_snapshot(base)
-        self._marks.append(_Mark(head, events, time.monotonic()))
+        self._marks.append(_Mark(head, events))
         self._saved_version, self.recovered_version = base or 0, head.version
         if head.version > self._saved_version:
             self._unsaved_since = time.monotonic()
@@ -158,9 +157,8 @@ class Store:
             raise ValueError(f"the log is at version {head.version} and cannot take version {version}")
         checkpoints = head.checkpoints | deepcopy(dict(checkpoints))
         committed = head.committed if batch is None else committed
-        self._commit(
-            structs.replace(head, version=version, checkpoints=checkpoints, committed=committed), batch
-        )
+        head = structs.replace(head, version=version, checkpoints=checkpoints, committed=committed)
+        self._commit(head, batch)
 
     def note_applied(self, version: int) -> None:
         """Call it before anyone is told of the version. From then on its batch is never set aside."""
@@ -181,7 +179,7 @@ class Store:
     def snapshot_due(self, graph: "EventGraph") -> bool:
         """Whether enough events or time have passed since the last snapshot."""
         now, since = time.monotonic(), self._unsaved_since
-        if since is None or now < self._not_before or self._is_writing():
+        if since is None or now < self._not_before or (self._writer and self._writer.is_alive()):
             return False
         last = self._marks[-1]
         events = last.events - self._saved_events
@@ -299,12 +297,9 @@ class Store:
             if batch is None:
                 self._marks[-1] = self._marks[-1]._replace(head=head)
                 return
-            self._marks.append(_Mark(head, self._marks[-1].events + len(batch), time.monotonic()))
+            self._marks.append(_Mark(head, self._marks[-1].events + len(batch)))
             if self._unsaved_since is None:
-                self._unsaved_since = self._marks[-1].time
-
-    def _is_writing(self) -> bool:
-        return self._writer is not None and self._writer.is_alive()
+                self._unsaved_since = time.monotonic()
 
     def _write_snapshot(self, mark: _Mark, columns: Callable[[], dict[str, Any]], started: float) -> None:
         version, previous = mark.head.version, self._saved_version
@@ -315,12 +310,12 @@ class Store:
             with self._mutex:
                 self._saved_version, self._saved_events = version, mark.events
                 self._unsaved_since = started if self._marks[-1].head.version > version else None
-            self._note_snapshot(version, snapshot_seconds=time.monotonic() - started)
+            self._snapshot_status["snapshot_seconds"] = seconds = time.monotonic() - started
+            self._note_snapshot(version)
             self._drop_before(previous)
             self._snapshot_problem = None
             if self._event_limit is None:
-                pause = _PAUSE_FACTOR * self._snapshot_status["snapshot_seconds"]
-                self._not_before = time.monotonic() + min(pause, self._interval)
+                self._not_before = time.monotonic() + min(_PAUSE_FACTOR * seconds, self._interval)
         except Exception as error:  # the log has everything, so no failure here is worth stopping for
             self._snapshot_problem = f"the snapshot in {self.directory.path} failed: {error}"
             self._snapshot_status["snapshot_failures"] += 1
@@ -336,11 +331,9 @@ class Store:
         with suppress(StorageFull):  # the next snapshot trims these too
             self._log.trim(previous)
 
-    def _note_snapshot(self, version: int, **more: float) -> None:
-        file = self.directory.snapshot(version).stat()
-        self._snapshot_status.update(
-            snapshot_version=version, snapshot_time=file.st_mtime, snapshot_bytes=file.st_size, **more
-        )
+    def _note_snapshot(self, version: int) -> None:
+        file, status = self.directory.snapshot(version).stat(), self._snapshot_status
+        status.update(snapshot_version=version, snapshot_time=file.st_mtime, snapshot_bytes=file.st_size)
 
     @contextmanager
     def _explained(self) -> Iterator[None]:

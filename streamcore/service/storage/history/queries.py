@@ -56,9 +56,8 @@ class History:
             for part in reversed(parts):
                 if part.earliest <= time:
                     times = self._times(part)
-                    return True, float(
-                        np.fmin.reduce(times[np.flatnonzero(times <= time)[-1] + 1 :], initial=first)
-                    )
+                    later = times[np.flatnonzero(times <= time)[-1] + 1 :]
+                    return True, float(np.fmin.reduce(later, initial=first))
                 first = min(first, part.earliest)
             return False, first
 

@@ -47,11 +47,9 @@ class Segment:
     def core_changes(self, vertex: Vertex) -> NDArray[np.int64]:
         """The vertex's rows of the core table, by rising version."""
         (least, greatest), index = label_range(vertex), _index(self)[1]
-        blocks = range(
-            np.searchsorted(index["greatest"], least), np.searchsorted(index["least"], greatest, "right")
-        )
+        first, stop = index["greatest"].searchsorted(least), index["least"].searchsorted(greatest, "right")
         found = [_NO_ROWS]
-        for block in map(self._block, blocks):
+        for block in map(self._block, range(first, stop)):
             rows, labels = block["core"], [least]
             if least < LEAST_INTEGER:
                 alike = np.flatnonzero((block["labels"] >= least) & (block["labels"] <= greatest))

@@ -150,7 +150,10 @@ class Span:
             version,
             None if np.isnan(time) else time,
             {vertex: (old, new) for vertex, old, new in rows["core"]},
-            {_edge(u, v): (old, new) for u, v, old, new in rows["truss"]},
+            {
+                (min(u, v, key=sort_key), max(u, v, key=sort_key)): (old, new)
+                for u, v, old, new in rows["truss"]
+            },
             [
                 CommunityEvent(KINDS[kind], HAPPENINGS[event], id, k, size, other or None)
                 for kind, event, id, k, size, other in sorted(rows["community"], key=itemgetter(0, 2))
@@ -170,7 +173,3 @@ class Span:
         self.weight += 1
         if not math.isnan(time):  # given second, a NaN loses
             self.earliest, self.latest = min(time, self.earliest), max(time, self.latest)
-
-
-def _edge(u: Vertex, v: Vertex) -> tuple[Vertex, Vertex]:
-    return (u, v) if sort_key(u) < sort_key(v) else (v, u)
