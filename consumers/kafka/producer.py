@@ -97,8 +97,7 @@ class EventProducer:
             raise StreamcoreError(f"cannot send to {self._place}{sent}: {trouble}") from None
 
 
-create_producer = EventProducer
-"""The entry point."""
+create_producer = EventProducer  # the entry point
 
 
 def keyed_events(batch: EventBatch) -> Iterator[tuple[bytes, bytes]]:

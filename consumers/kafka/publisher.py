@@ -14,20 +14,14 @@ from .worker import Worker
 _ERRORS: dict[type, type[StreamcoreError]] = {MessageTooLarge: TooLarge, MessageRefused: InputError}
 
 
-def create_publisher(config: Config, topic: str) -> "KafkaPublisher":
-    """The entry point. Nothing connects before the first `send`."""
-    if not config.kafka.server_list():
-        raise InputError(f"the Kafka topic {topic!r} needs --kafka (kafka.servers)")
-    check(config.kafka)
-    return KafkaPublisher(config.kafka, topic)
-
-
 class KafkaPublisher:
-    """See `streamcore.plugins.Publisher`."""
+    """The `streamcore.plugins.Publisher` for Kafka. Nothing connects before the first `send`."""
 
-    def __init__(self, config: KafkaConfig, topic: str) -> None:
-        self._config = config
-        self._topic = topic
+    def __init__(self, config: Config, topic: str) -> None:
+        if not config.kafka.server_list():
+            raise InputError(f"the Kafka topic {topic!r} needs --kafka (kafka.servers)")
+        check(config.kafka)
+        self._config, self._topic = config.kafka, topic
         self._worker = Worker()
         self._built = False
 
@@ -47,6 +41,9 @@ class KafkaPublisher:
     def close(self) -> None:
         """End the child process."""
         self._worker.close()
+
+
+create_publisher = KafkaPublisher  # the entry point
 
 
 class _Sender:

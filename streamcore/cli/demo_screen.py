@@ -7,7 +7,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 from rich.console import Console, Group, RenderableType
 from rich.live import Live
@@ -19,17 +19,11 @@ from streamcore.cli.demo_stories import Story
 from streamcore.config.service import DEFAULT_LISTEN
 from streamcore.service.daemon import Daemon
 
+Status = dict[str, Any]
+
 _FRAME_SECONDS = 0.5
 _LINE_SECONDS = 2.0
 _STARTING = "Starting. The first start compiles the kernels, which takes a minute or two."
-
-
-class Frame(NamedTuple):
-    """The daemon's status at one moment, and its recent rates."""
-
-    status: dict[str, Any]
-    events_per_second: float
-    changes_per_second: float
 
 
 class Screen:
@@ -52,30 +46,31 @@ class Screen:
         with self._console.status(_STARTING):
             self._wait_until_ready()
         with Live(console=self._console, auto_refresh=False, redirect_stdout=False) as live:
-            for frame in self._frames(duration, _FRAME_SECONDS):
-                live.update(Padding(self._summary(frame), (1, 1, 0, 1)), refresh=True)
+            for status, rates in self._frames(duration, _FRAME_SECONDS):
+                live.update(Padding(self._summary(status, rates), (1, 1, 0, 1)), refresh=True)
 
     def _show_lines(self, duration: float) -> None:
         print(f"Explorer: {self._daemon.url}/\nTry: {self._query()}\n{_STARTING}", flush=True)
         self._wait_until_ready()
-        for frame in self._frames(duration, _LINE_SECONDS):
+        for status, _ in self._frames(duration, _LINE_SECONDS):
             for news in self._story.lines():
                 print(news)
             line = "version {version}: {vertices} vertices, {edges} edges, highest core {max_core}"
-            print(line.format_map(frame.status), flush=True)
+            print(line.format_map(status), flush=True)
 
     def _wait_until_ready(self) -> None:
         while not self._daemon.status()["ready"] and not self.closed.wait(0.05):
             pass
 
-    def _frames(self, duration: float, interval: float) -> Iterator[Frame]:
+    def _frames(self, duration: float, interval: float) -> Iterator[tuple[Status, dict[str, float]]]:
+        """The daemon's status and its recent rates, every `interval` seconds."""
         deadline = time.monotonic() + duration
         recent: deque[tuple[float, int, int]] = deque(maxlen=10)
         while not self.closed.is_set():
             now, status = time.monotonic(), self._daemon.status()
             recent.append((now, status["events"]["applied"], sum(status["churn"].values())))
             seconds, events, changes = (new - old for new, old in zip(recent[-1], recent[0], strict=True))
-            yield Frame(status, events / (seconds or 1), changes / (seconds or 1))
+            yield status, {"events/s": events / (seconds or 1), "core changes/s": changes / (seconds or 1)}
             if now >= deadline:
                 return
             self.closed.wait(min(interval, deadline - now))
@@ -89,14 +84,9 @@ class Screen:
         address = "" if url == f"http://{DEFAULT_LISTEN}" else f" --url {url}"
         return f"{program} query {self._story.query}{address}"
 
-    def _summary(self, frame: Frame) -> RenderableType:
-        figures = {
-            "vertices": frame.status["vertices"],
-            "edges": frame.status["edges"],
-            "highest core": frame.status["max_core"],
-            "events/s": frame.events_per_second,
-            "core changes/s": frame.changes_per_second,
-        }
+    def _summary(self, status: Status, rates: dict[str, float]) -> RenderableType:
+        figures = {"vertices": status["vertices"], "edges": status["edges"]}
+        figures |= {"highest core": status["max_core"], **rates}
         totals = Table.grid(padding=(0, 4))
         totals.add_row(*(f"{value:,.0f}" for value in figures.values()), style="bold")
         totals.add_row(*figures, style="dim")

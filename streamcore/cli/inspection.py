@@ -31,8 +31,8 @@ _FIELDS_SHOWN = 40
 
 @dataclass
 class _Record:
-    place: str
-    text: str
+    place: str = ""
+    text: str = ""
     events: list[tuple[Any, Any, int, float, Any]] = field(default_factory=list)
     filtered: int = 0
     reason: str | None = None
@@ -84,7 +84,7 @@ class Inspection:
 
     def _add(self, decoded: Decoded, sample: Mapping[int, tuple[str, str]]) -> None:
         """Take in the inputs whose place and text `sample` has."""
-        found: defaultdict[int, _Record] = defaultdict(lambda: _Record("", ""))
+        found: defaultdict[int, _Record] = defaultdict(_Record)
         taken = int(np.searchsorted(decoded.origins, max(sample, default=-1), side="right"))
         events = decoded.events.slice(0, taken)
         times = [math.nan] * taken if events.ts is None else events.ts.tolist()

@@ -1,8 +1,9 @@
 """`Client`: the queries of `StreamGraph`, asked of a daemon over HTTP."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeVar
 
 import msgspec
 
@@ -54,8 +55,8 @@ class CoreStep(NamedTuple):
     new: int
 
 
-class Client:
-    """Each call's answer reflects one version. Threads may share a client."""
+class Client(AbstractContextManager["Client"]):
+    """Asks a daemon. Each call's answer reflects one version, and threads may share a client."""
 
     def __init__(
         self,
@@ -66,9 +67,6 @@ class Client:
         timeout: float | None = 300,
     ) -> None:
         self._connection = Connection(url, token, ca_file, timeout)
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *failure: object) -> None:
         self.close()

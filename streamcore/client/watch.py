@@ -2,7 +2,8 @@
 
 import time
 from collections.abc import Generator, Iterator
-from typing import Any, NamedTuple, Self
+from contextlib import AbstractContextManager
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -65,7 +66,7 @@ Change = CoreChange | TrussChange | CommunityChange | RingChange
 _TYPES: dict[str, Any] = {"core": CoreChange, "truss": TrussChange, "community": CommunityChange}
 
 
-class Watch:
+class Watch(Iterator[Change], AbstractContextManager["Watch"]):
     """An endless iterator of changes, subscribed as soon as it is made. It skips none without an error."""
 
     def __init__(
@@ -77,16 +78,10 @@ class Watch:
         self._changes = self._follow()
         next(self._changes)
 
-    def __iter__(self) -> Self:
-        return self
-
     def __next__(self) -> Change:
         while (change := next(self._changes)) is None:
             pass
         return change
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *failure: object) -> None:
         self.close()

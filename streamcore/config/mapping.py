@@ -51,7 +51,8 @@ class Types(tuple[str | None, ...]):
         names = entry.plain()
         if names is None:
             return cls()
-        if not isinstance(names, list) or len(names) != 2 or not all(n is None or _is_text(n) for n in names):
+        is_pair = isinstance(names, list) and len(names) == 2
+        if not is_pair or not all(name is None or (isinstance(name, str) and name) for name in names):
             raise _error(entry, key, "expected a name for each of the two ends, such as [account, device]")
         return cls(names)
 
@@ -103,12 +104,8 @@ def _edge_rule(entry: Entry, key: str) -> EdgeRule:
     for name, end in ("u", u), ("v", v):
         if problem := path_problem(end.value):
             raise _error(end, key, f"{name} is missing" if end is absent else f"{name}: {problem}")
-    rule = EdgeRule(
-        u.value,
-        v.value,
-        Types.from_entry(types, f"{key}: types"),
-        Conditions.from_entry(where, f"{key}: where"),
-    )
+    prefixes = Types.from_entry(types, f"{key}: types")
+    rule = EdgeRule(u.value, v.value, prefixes, Conditions.from_entry(where, f"{key}: where"))
     if rule.u == rule.v and len(set(rule.types)) < 2:
         raise _error(v, key, f"u and v are both {rule.u!r}, so every edge would be a self-loop")
     return rule
@@ -163,10 +160,6 @@ def _require_known(entry: Entry, key: str, known: Sequence[str], what: str, hint
             guess = get_close_matches(name.lower(), known, 1)
             advice = f"did you mean {guess[0]!r}?" if guess else f"{what} has {', '.join(known)}{hint}"
             raise _error(part, key, f"unknown key {name!r}; {advice}")
-
-
-def _is_text(value: object) -> bool:
-    return isinstance(value, str) and bool(value)
 
 
 def _error(entry: Entry, key: str, problem: str) -> InputError:

@@ -3,7 +3,7 @@
 import os
 import re
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -15,6 +15,9 @@ import pyarrow as pa
 from streamcore.errors import InputError, StreamcoreError
 from streamcore.formats.networks import NETWORK_FORMATS, Network
 from streamcore.text.vertices import spell
+
+Out = str | os.PathLike[str] | None
+"""A file's name. None and - are standard output."""
 
 ID_COLUMNS = frozenset({"vertex", "u", "v", "w", "x"})
 
@@ -73,7 +76,7 @@ def csv_header(names: Sequence[str]) -> bytes:
     return ",".join(_cell(name, True) for name in names).encode() + b"\n"
 
 
-def output_format(out: str | os.PathLike[str] | None, chosen: str | None = None) -> str:
+def output_format(out: Out, chosen: str | None = None) -> str:
     """The one that is chosen, or else that of the name's ending."""
     suffix = Path(out or "").suffix.lower()
     if chosen is None and suffix in _UNWRITTEN:
@@ -92,10 +95,7 @@ def check_writable(out: str | None) -> None:
 
 
 def write_table(
-    rows: pa.Table | pa.RecordBatchReader,
-    out: str | os.PathLike[str] | None,
-    format: str | None = None,
-    escape: bool = True,
+    rows: pa.Table | pa.RecordBatchReader, out: Out, format: str | None = None, escape: bool = True
 ) -> None:
     """Write to the file `out`, or to standard output."""
     format = output_format(out, format)
@@ -108,7 +108,11 @@ def write_table(
     )
     with written_whole(out) as stream:
         if format == "parquet":
-            _write_parquet(chunks, rows.schema.remove_metadata(), stream)
+            import pyarrow.parquet
+
+            with pyarrow.parquet.ParquetWriter(stream, rows.schema.remove_metadata()) as writer:
+                for chunk in chunks:
+                    writer.write(chunk)
         elif format == "jsonl":
             stream.writelines(json_lines(rows.schema.names, chunk.columns) for chunk in chunks)
         else:
@@ -116,18 +120,10 @@ def write_table(
             stream.writelines(csv_rows(chunk.columns, escape) for chunk in chunks)
 
 
-def write_network(network: Network, out: str | os.PathLike[str] | None, format: str) -> None:
+def write_network(network: Network, out: Out, format: str) -> None:
     """Write GraphML or GEXF to the file `out`, or to standard output."""
     with written_whole(out) as stream:
         stream.writelines(network.encoded(format))
-
-
-def _write_parquet(chunks: Iterable[Any], schema: pa.Schema, stream: IO[bytes]) -> None:
-    import pyarrow.parquet
-
-    with pyarrow.parquet.ParquetWriter(stream, schema) as writer:
-        for chunk in chunks:
-            writer.write(chunk)
 
 
 def json_lines(names: Sequence[str], columns: Sequence[Any]) -> bytes:
@@ -145,7 +141,7 @@ def json_lines(names: Sequence[str], columns: Sequence[Any]) -> bytes:
 
 
 @contextmanager
-def written_whole(out: str | os.PathLike[str] | None) -> Iterator[IO[bytes]]:
+def written_whole(out: Out) -> Iterator[IO[bytes]]:
     """A file appears under its name only once it is whole."""
     if out is None or out == "-":
         yield sys.stdout.buffer

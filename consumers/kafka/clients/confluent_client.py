@@ -14,27 +14,9 @@ from confluent_kafka.admin import AdminClient
 
 from streamcore.machine.tls import system_authorities
 
-from . import credentials
+from . import contract, credentials
 from .admin import Admin
-from .contract import (
-    DELIVERY_SECONDS,
-    FETCH_BYTES,
-    FETCH_SECONDS,
-    FETCH_WAIT_MS,
-    MAX_MESSAGE_BYTES,
-    NO_EPOCH,
-    NO_RECORDS,
-    REQUEST_SECONDS,
-    BrokerTrouble,
-    Headers,
-    Message,
-    MessageRefused,
-    MessageTooLarge,
-    Offsets,
-    Records,
-    TransactionTooLong,
-    Writing,
-)
+from .contract import DELIVERY_SECONDS, FETCH_BYTES, REQUEST_SECONDS, BrokerTrouble, Message, Offsets, Writing
 
 # librdkafka would print every failed connection attempt to stderr.
 _silent = logging.Logger("librdkafka", logging.CRITICAL + 1)
@@ -47,11 +29,11 @@ def _translated() -> Iterator[None]:
     except KafkaException as exception:
         error = exception.args[0]
         if error.code() in (KafkaError.MSG_SIZE_TOO_LARGE, KafkaError.RECORD_LIST_TOO_LARGE):
-            raise MessageTooLarge(error.str()) from None
+            raise contract.MessageTooLarge(error.str()) from None
         if error.code() in (KafkaError.INVALID_RECORD, KafkaError.INVALID_MSG):
-            raise MessageRefused(error.str()) from None
+            raise contract.MessageRefused(error.str()) from None
         if error.code() == KafkaError.INVALID_TRANSACTION_TIMEOUT:
-            raise TransactionTooLong(error.str()) from None
+            raise contract.TransactionTooLong(error.str()) from None
         raise BrokerTrouble(error.str()) from None
 
 
@@ -125,11 +107,11 @@ class ConfluentClient:
                 "auto.offset.reset": "error",
                 "enable.auto.commit": False,
                 "check.crcs": True,
-                "socket.timeout.ms": FETCH_SECONDS * 1000,
+                "socket.timeout.ms": contract.FETCH_SECONDS * 1000,
                 "fetch.max.bytes": fetch_bytes,
                 "message.max.bytes": fetch_bytes,  # may not be the larger, and limits only requests
-                "receive.message.max.bytes": 2 * MAX_MESSAGE_BYTES,
-                "fetch.wait.max.ms": FETCH_WAIT_MS,
+                "receive.message.max.bytes": 2 * contract.MAX_MESSAGE_BYTES,
+                "fetch.wait.max.ms": contract.FETCH_WAIT_MS,
                 "fetch.queue.backoff.ms": 10,
                 "queued.max.messages.kbytes": 16 << 10,
             },
@@ -138,15 +120,15 @@ class ConfluentClient:
         self._consumer.assign(self._assigned)
 
     @_translated()
-    def fetch(self, limit: int, timeout: float) -> Records:
+    def fetch(self, limit: int, timeout: float) -> contract.Records:
         """Up to `limit` messages, as soon as there are any."""
         if self._consumer is None:
             time.sleep(timeout)
-            return NO_RECORDS
+            return contract.NO_RECORDS
         # `consume` alone would wait out the timeout for all `limit` messages.
         rows = self._consumer.consume(1, timeout)
         if not rows:
-            return NO_RECORDS
+            return contract.NO_RECORDS
         rows += self._consumer.consume(min(limit - 1, 1_000_000), 0)
         message: Any = confluent.Message
         if errors := list(filter(None, map(message.error, rows))):
@@ -158,10 +140,10 @@ class ConfluentClient:
             headers = list(map(message.headers, rows))
         except (SystemError, UnicodeError):
             headers = list(map(_lenient_headers, rows))
-        return Records(
+        return contract.Records(
             [row.partition() for row in rows],
             [row.offset() for row in rows],
-            [NO_EPOCH if epoch is None else epoch for epoch in map(message.leader_epoch, rows)],
+            [contract.NO_EPOCH if epoch is None else epoch for epoch in map(message.leader_epoch, rows)],
             list(map(message.key, rows)),
             list(map(message.value, rows)),
             [row.timestamp()[1] for row in rows],
@@ -186,7 +168,7 @@ class ConfluentClient:
             "partitioner": "murmur2_random",
             "compression.type": writing.compression or "none",
             "batch.size": writing.batch_bytes,
-            "message.max.bytes": MAX_MESSAGE_BYTES,
+            "message.max.bytes": contract.MAX_MESSAGE_BYTES,
             "message.timeout.ms": min(round(writing.delivery_seconds * 1000), longest_ms),
             "socket.timeout.ms": min(2 * REQUEST_SECONDS * 1000, longest_ms),  # leaves time for a new leader
             "queue.buffering.max.messages": 0,  # no limit: callers send bounded lists
@@ -264,7 +246,7 @@ class ConfluentClient:
             consumer.close()
 
 
-def _lenient_headers(message: Any) -> Headers | None:
+def _lenient_headers(message: Any) -> contract.Headers | None:
     """The headers of a message that may have a name that is not UTF-8.
 
     For such a name the library fails once, and from then on returns a pair with a null pointer in its place.

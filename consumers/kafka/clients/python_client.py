@@ -14,24 +14,10 @@ from kafka.consumer.fetcher import Fetcher
 from kafka.net.compat import KafkaNetClient
 from kafka.record.default_records import DefaultRecordBatch
 
+from . import contract
 from .admin import Admin
 from .connections import python_settings
-from .contract import (
-    FETCH_BYTES,
-    FETCH_SECONDS,
-    FETCH_WAIT_MS,
-    MAX_MESSAGE_BYTES,
-    NO_RECORDS,
-    REQUEST_SECONDS,
-    BrokerTrouble,
-    Message,
-    MessageRefused,
-    MessageTooLarge,
-    Offsets,
-    Records,
-    TransactionTooLong,
-    Writing,
-)
+from .contract import FETCH_BYTES, REQUEST_SECONDS, BrokerTrouble, Message, Offsets, Records, Writing
 
 
 def _contains_abort_marker(_: object, batch: Any) -> bool:
@@ -72,13 +58,13 @@ def _translated() -> Iterator[None]:
         # Within a transaction, a refusal comes as the argument of the next call's error.
         cause = next((found for found in error.args if isinstance(found, errors.KafkaError)), error)
         if isinstance(cause, errors.MessageSizeTooLargeError | errors.RecordListTooLargeError):
-            raise MessageTooLarge(str(cause)) from None
+            raise contract.MessageTooLarge(str(cause)) from None
         if "Future not done" in str(cause):  # how `flush` fails once a batch was refused and split
-            raise MessageTooLarge("a batch is larger than the topic's max.message.bytes") from None
+            raise contract.MessageTooLarge("a batch is larger than the topic's max.message.bytes") from None
         if isinstance(cause, errors.InvalidRecordError | errors.CorruptRecordError):
-            raise MessageRefused(str(cause)) from None
+            raise contract.MessageRefused(str(cause)) from None
         if errors.InvalidTransactionTimeoutError.__name__ in str(cause):  # it comes only as text
-            raise TransactionTooLong(str(cause)) from None
+            raise contract.TransactionTooLong(str(cause)) from None
         raise BrokerTrouble(str(cause)) from None
 
 
@@ -100,13 +86,10 @@ def _in_background(action: Callable[..., None], *arguments: Any) -> Future[None]
 class _Producer(KafkaProducer):
     def deliver(self, topic: str, messages: Sequence[Message], timeout: float) -> None:
         """Send, and wait for every acknowledgement."""
-        receipts = [
-            # kafka-python refuses a header without a value.
-            self.send(
-                topic, value, key, headers and [(name, data or b"") for name, data in headers], partition
-            )
-            for key, value, partition, headers in messages
-        ]
+        receipts = []
+        for key, value, partition, headers in messages:
+            headers = headers and [(name, data or b"") for name, data in headers]  # None would be refused
+            receipts.append(self.send(topic, value, key, headers, partition))
         self.flush(timeout)
         for receipt in receipts:
             if not receipt.succeeded():
@@ -161,9 +144,9 @@ class PythonClient:
             isolation_level="read_committed" if committed_only else "read_uncommitted",
             auto_offset_reset="none",
             enable_auto_commit=False,
-            request_timeout_ms=FETCH_SECONDS * 1000,
+            request_timeout_ms=contract.FETCH_SECONDS * 1000,
             fetch_max_bytes=fetch_bytes,
-            fetch_max_wait_ms=FETCH_WAIT_MS,
+            fetch_max_wait_ms=contract.FETCH_WAIT_MS,
             retry_backoff_ms=20,
             metrics_enabled=False,
         )
@@ -176,10 +159,10 @@ class PythonClient:
         """Up to `limit` messages, as soon as there are any."""
         if self._consumer is None:
             time.sleep(timeout)
-            return NO_RECORDS
+            return contract.NO_RECORDS
         fetched = self._consumer.poll(timeout_ms=timeout * 1000, max_records=limit)
         if not fetched:
-            return NO_RECORDS
+            return contract.NO_RECORDS
         rows = list(chain.from_iterable(fetched.values()))
         return Records(
             [row.partition for row in rows],
@@ -215,7 +198,7 @@ class PythonClient:
             compression_type=writing.compression,
             linger_ms=200,  # the flush in `send` ends the wait
             batch_size=writing.batch_bytes,
-            max_request_size=MAX_MESSAGE_BYTES,
+            max_request_size=contract.MAX_MESSAGE_BYTES,
             max_block_ms=writing.delivery_seconds * 1000,
             delivery_timeout_ms=writing.delivery_seconds * 1000,
             metrics_enabled=False,

@@ -54,13 +54,9 @@ class TopicView:
         """The first offsets at or after a time in milliseconds (-1 if none), or EARLIEST or LATEST."""
         topic = ListOffsetsRequest.ListOffsetsTopic
 
-        def request(partitions: list[int]) -> Any:
-            wanted = [
-                topic.ListOffsetsPartition(
-                    partition_index=p, current_leader_epoch=self.leaders[p].epoch, timestamp=at
-                )
-                for p in partitions
-            ]
+        def request(led: dict[int, int]) -> ListOffsetsRequest:
+            place = topic.ListOffsetsPartition
+            wanted = [place(partition_index=p, current_leader_epoch=led[p], timestamp=at) for p in led]
             return ListOffsetsRequest(
                 replica_id=-1,
                 isolation_level=int(committed_only),
@@ -75,16 +71,11 @@ class TopicView:
         """Where the given epoch of each partition ends."""
         topic = OffsetForLeaderEpochRequest.OffsetForLeaderTopic
 
-        def request(partitions: list[int]) -> Any:
-            wanted = [
-                topic.OffsetForLeaderPartition(
-                    partition=p, current_leader_epoch=self.leaders[p].epoch, leader_epoch=epochs[p]
-                )
-                for p in partitions
-            ]
-            return OffsetForLeaderEpochRequest(
-                replica_id=-1, topics=[topic(topic=self.topic.name, partitions=wanted)]
-            )
+        def request(led: dict[int, int]) -> OffsetForLeaderEpochRequest:
+            place = topic.OffsetForLeaderPartition
+            wanted = [place(partition=p, current_leader_epoch=led[p], leader_epoch=epochs[p]) for p in led]
+            topics = [topic(topic=self.topic.name, partitions=wanted)]
+            return OffsetForLeaderEpochRequest(replica_id=-1, topics=topics)
 
         ends = {}
         for p, found in self._ask(epochs, request, "partition").items():
@@ -106,13 +97,13 @@ class TopicView:
         return "; ".join(causes) or None
 
     def _ask(
-        self, partitions: Iterable[int], request: Callable[[list[int]], Any], key: str
+        self, partitions: Iterable[int], request: Callable[[dict[int, int]], Any], key: str
     ) -> dict[int, Any]:
         """Each request names the leader's epoch, so a broker that missed an election refuses it."""
-        led = defaultdict(list)
+        led: defaultdict[str, dict[int, int]] = defaultdict(dict)
         for partition in partitions:
             if partition not in self.held and (address := self.leaders[partition].address):
-                led[address].append(partition)
+                led[address][partition] = self.leaders[partition].epoch
         responses, failures = self._connections.ask({address: request(led[address]) for address in led})
         for address, trouble in failures.items():
             self.held |= dict.fromkeys(led[address], str(trouble))

@@ -14,16 +14,10 @@ from kafka import errors
 from kafka.protocol.admin import DescribeTransactionsRequest
 from kafka.protocol.metadata import CoordinatorType, FindCoordinatorRequest
 
+from ..clients import contract
 from ..clients.admin import Admin, address_of
 from ..clients.connections import Unsupported
-from ..clients.contract import (
-    DELIVERY_SECONDS,
-    REQUEST_SECONDS,
-    BrokerTrouble,
-    Client,
-    TransactionTooLong,
-    Writing,
-)
+from ..clients.contract import DELIVERY_SECONDS, REQUEST_SECONDS, BrokerTrouble, Client, Writing
 
 log = logging.getLogger(__name__)
 
@@ -64,7 +58,7 @@ class Fence:
         for timeout in self._timeouts:
             if not self._may_take():
                 return False
-            with suppress(TransactionTooLong):
+            with suppress(contract.TransactionTooLong):
                 client.start_writing(writing._replace(transactional_id=self.id, transaction_ms=timeout))
                 self.held = True
                 return True

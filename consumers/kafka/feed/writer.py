@@ -11,18 +11,8 @@ from streamcore.config.kafka import KafkaConfig
 from streamcore.plugins import Snapshot
 from streamcore.text.vertices import Vertex
 
-from ..clients import Link
-from ..clients.contract import (
-    BATCH_BYTES,
-    DELIVERY_SECONDS,
-    REQUEST_SECONDS,
-    BrokerTrouble,
-    Message,
-    MessageTooLarge,
-    Offsets,
-    TopicMissing,
-    Writing,
-)
+from ..clients import Link, contract
+from ..clients.contract import DELIVERY_SECONDS, BrokerTrouble, Message, Offsets, Writing
 from ..clients.topic_view import EARLIEST, LATEST, Topic
 from .fence import Fence, Superseded
 from .records import Contents, absorb, community_message, core_message, repairs, truss_message
@@ -36,11 +26,7 @@ READ_BACK_BYTES = 1 << 20
 FRAME_BYTES = 80
 """The most that a batch of one message adds to its key and value."""
 
-_SETTINGS = {
-    "cores": {"cleanup.policy": "compact"},
-    "trusses": {"cleanup.policy": "compact"},
-    "communities": {},
-}
+_COMPACTED = ("cores", "trusses")
 
 
 class PlainChanges(NamedTuple):
@@ -73,10 +59,10 @@ class FeedWriter:
 
     def topics(self) -> dict[str, Topic]:
         """Create those that are missing. Raises `Superseded`, so that an idle daemon learns of that too."""
-        topics = {
-            feed: self._link.admin.ensure_topic(name, None, _SETTINGS[feed]).topic
-            for feed, name in self._names.items()
-        }
+        topics = {}
+        for feed, name in self._names.items():
+            settings = {"cleanup.policy": "compact"} if feed in _COMPACTED else None
+            topics[feed] = self._link.admin.ensure_topic(name, None, settings).topic
         if self._fence and self._fence.held:
             try:
                 self._fence.check()
@@ -104,7 +90,7 @@ class FeedWriter:
     def resync(self, snapshot: Snapshot) -> Iterator[None]:
         """Send the difference between each topic and the snapshot, whatever caused it."""
         for feed, name in self._names.items():
-            if _SETTINGS[feed]:
+            if feed in _COMPACTED:
                 self._warn_unless_compacted(name)
             sent = 0
             # Consumers that read uncommitted see what a crash left aborted, so their view is repaired too.
@@ -141,10 +127,10 @@ class FeedWriter:
                     self._link.client.send(topic, fitting)
                 self._oversized += len(chunk) - len(fitting)
                 return len(fitting)
-            except MessageTooLarge:
+            except contract.MessageTooLarge:
                 # The limit was lowered, or may not be read. Then it is found by halving.
                 known, limit = self._link.admin.size_limit(topic), self._limits[topic]
-                self._limits[topic] = known if known < limit else min(limit, BATCH_BYTES) // 2
+                self._limits[topic] = known if known < limit else min(limit, contract.BATCH_BYTES) // 2
                 if self._limits[topic] <= FRAME_BYTES:
                     raise
                 self._start_writing()
@@ -171,7 +157,7 @@ class FeedWriter:
 
     def _extent(self, topic: str) -> tuple[Offsets, Offsets]:
         """The first and the end offsets of every partition. A new topic's leaders take a moment."""
-        deadline = time.monotonic() + REQUEST_SECONDS
+        deadline = time.monotonic() + contract.REQUEST_SECONDS
         while view := self._link.admin.describe(topic):
             extent = view.offsets(EARLIEST), view.offsets(LATEST, committed_only=False)
             if not view.held:
@@ -179,7 +165,7 @@ class FeedWriter:
             if time.monotonic() > deadline:
                 raise BrokerTrouble(view.problem())
             time.sleep(0.05)
-        raise TopicMissing(f"topic {topic!r} does not exist")
+        raise contract.TopicMissing(f"topic {topic!r} does not exist")
 
     def _warn_unless_compacted(self, topic: str) -> None:
         if (policy := self._link.admin.setting(topic, "cleanup.policy")) not in (None, "compact"):

@@ -11,6 +11,7 @@ from typing import Any
 import click
 
 from streamcore.config import Config, load_config
+from streamcore.config.loader import SHORT_NAMES
 from streamcore.config.service import DEFAULT_LISTEN
 from streamcore.plugins import Source, factories
 
@@ -33,21 +34,14 @@ _POLL_SECONDS = 0.2
 @click.option("--kafka", metavar="SERVERS", help="Serve nothing, and send the events to these brokers.")
 @click.option("--topic", metavar="NAME", help="The topic for --kafka; created if it is missing.")
 def command(
-    stream: str | None,
-    listen: str | None,
-    seconds: float | None,
-    seed: int,
-    rate: int,
-    truss: bool,
-    kafka: str | None,
-    topic: str | None,
+    stream: str | None, seconds: float | None, seed: int, rate: int, truss: bool, **flags: str | None
 ) -> None:
     """Stream generated payments in which rings form, raise an alert and end, and serve the explorer."""
-    if bool(kafka) != bool(topic):
+    if (kafka := bool(flags["kafka"])) != bool(flags["topic"]):
         raise click.UsageError("--kafka and --topic go together")
-    if kafka and (listen or truss):
+    if kafka and (flags["listen"] or truss):
         raise click.UsageError("--kafka only sends events: give --listen and --truss to `streamcore serve`")
-    config = load_config(None, {"http.listen": listen, "kafka.servers": kafka, "kafka.topic": topic})
+    config = load_config(None, {SHORT_NAMES[name]: value for name, value in flags.items()})
     # Payments need a window at the reading end, which a topic's reader may not have.
     stream = stream or ("social" if kafka else "payments")
     source = factories("sources")["demo"](config, seed, rate, stream)

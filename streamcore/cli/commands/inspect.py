@@ -23,13 +23,7 @@ from streamcore.text.terminal import printable
 @format_option
 @file_options
 def command(
-    file: str | None,
-    kafka: str | None,
-    topic: str | None,
-    config_file: str | None,
-    limit: int,
-    format: str | None,
-    file_settings: dict[str, Any],
+    file: str | None, config_file: str | None, limit: int, file_settings: dict[str, Any], **flags: str | None
 ) -> None:
     """Show the first records of FILE (- for standard input) or of a topic, and the edges made of them.
 
@@ -37,12 +31,13 @@ def command(
     """
     from streamcore.cli.inspection import Inspection
 
-    if file and (kafka or topic):
+    from_kafka = flags["kafka"] or flags["topic"]
+    if file and from_kafka:
         raise InputError("give a FILE or --kafka and --topic, not both")
     overrides = {f"file.{key}": value for key, value in file_settings.items()}
-    overrides |= {setting_of("format", format): format, "kafka.servers": kafka, "kafka.topic": topic}
+    overrides |= {setting_of(name, value): value for name, value in flags.items()}
     config = load_config(config_file, overrides | {"file.follow": False})
-    file = file or (None if kafka or topic else config.file.path)
+    file = file or (None if from_kafka else config.file.path)
     if not file and not (config.kafka.servers and config.kafka.topic):
         raise InputError("name a FILE, or a topic with --kafka and --topic")
     inspection = Inspection(config, limit)

@@ -9,6 +9,7 @@ from streamcore import plugins
 from streamcore.cli.file_options import file_options
 from streamcore.config import load_config
 from streamcore.config.files import FILE_FORMATS
+from streamcore.config.loader import SHORT_NAMES
 
 
 @click.command()
@@ -37,21 +38,17 @@ from streamcore.config.files import FILE_FORMATS
 @file_options
 def command(
     file: str,
-    kafka: str | None,
-    topic: str | None,
     partitions: int | None,
     events_per_message: int,
-    follow: bool | None,
-    format: str | None,
     config_file: str | None,
     file_settings: dict[str, Any],
+    **flags: str | bool | None,
 ) -> None:
     """Send the edge events in FILE (- for standard input) to a Kafka topic, keeping each edge's order."""
     from streamcore.formats.files.detection import read_configured
 
-    file_settings |= {"format": format, "follow": follow}
     overrides = {f"file.{key}": value for key, value in file_settings.items()}
-    config = load_config(config_file, overrides | {"kafka.servers": kafka, "kafka.topic": topic})
+    config = load_config(config_file, overrides | {SHORT_NAMES[name]: value for name, value in flags.items()})
     edges = read_configured(file, config)
     create_producer = plugins.factories("producers")["kafka"]
     sent = 0

@@ -1,6 +1,5 @@
 """`streamcore watch`: print a daemon's changes as they happen."""
 
-from collections.abc import Sequence
 from contextlib import suppress
 
 import click
@@ -28,11 +27,7 @@ _RELATIONS = {"merged": "into", "split": "from"}
 )
 @connected
 def command(
-    connection: Connection,
-    as_json: bool,
-    after: str | None,
-    retry: float,
-    **filters: int | Sequence[str] | None,
+    connection: Connection, as_json: bool, after: str | None, retry: float, **filters: object
 ) -> None:
     """Follow a running daemon's changes, one a line, until interrupted."""
     with Watch(connection, filters, after, retry) as changes, suppress(KeyboardInterrupt):

@@ -20,7 +20,7 @@ from streamcore.events import EventBatch
 from streamcore.formats.files import json_files
 from streamcore.formats.files.base import lines
 from streamcore.formats.files.base.advice import Adviser, Unclear
-from streamcore.formats.files.base.reading import NO_ATTRIBUTES, Attributes, Chunk, Reading, Report
+from streamcore.formats.files.base.reading import NO_ATTRIBUTES, Attributes, Chunk, Chunks, Reading, Report
 from streamcore.formats.files.base.streams import Input, Pieces, peek
 from streamcore.formats.files.folders import read_folder
 from streamcore.formats.files.tables.typed import read_arrow, read_parquet
@@ -77,7 +77,7 @@ class EdgeFile:
                 yield chunk
 
 
-def _read(source: Input, reading: Reading) -> Iterator[Chunk | None]:
+def _read(source: Input, reading: Reading) -> Chunks:
     if source.folder is not None:
         yield from read_folder(source.folder, _read_part, reading)
         return
@@ -98,12 +98,12 @@ def _read(source: Input, reading: Reading) -> Iterator[Chunk | None]:
         yield from _read_text(head, pieces, source, reading)
 
 
-def _read_part(path: str, reading: Reading) -> Iterator[Chunk | None]:
+def _read_part(path: str, reading: Reading) -> Chunks:
     with closing(Input(path, reading, live=False)) as source:
         yield from _read(source, reading)
 
 
-def _read_text(head: bytes, pieces: Pieces, source: Input, reading: Reading) -> Iterator[Chunk | None]:
+def _read_text(head: bytes, pieces: Pieces, source: Input, reading: Reading) -> Chunks:
     options = reading.options
     format: str = "json" if options.format in ("debezium", "neo4j") else options.format
     if format == "auto" and not options.columns:
@@ -129,10 +129,10 @@ def _read_text(head: bytes, pieces: Pieces, source: Input, reading: Reading) -> 
         yield from read_text(format, blocks, source.suffix, reading)
 
 
-def _read_workbook(file: IO[bytes], reading: Reading) -> Iterator[Chunk | None]:
+def _read_workbook(file: IO[bytes], reading: Reading) -> Chunks:
     from streamcore.formats.files.tables.workbooks import Workbook
 
-    def read_sheet(given: Reading) -> Iterator[Chunk | None]:
+    def read_sheet(given: Reading) -> Chunks:
         title = workbook.chosen_sheet(given)
         given.report.detected.append(f"sheet {shown(title)} of an Excel workbook")
         format = "auto" if given.options.format == "excel" else given.options.format

@@ -2,19 +2,17 @@
 
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 
-from streamcore.formats.files.base.reading import Chunk, Reading, Report
+from streamcore.formats.files.base.reading import Chunks, Reading, Report
 from streamcore.formats.values import shown
 
 _NO_PART = re.compile(r"[_.].*|(readme|licen[sc]e|manifest).*|.*\.crc", re.IGNORECASE | re.DOTALL)
 _VARYING = re.compile(r"[0-9a-f-]{8,}|[0-9]+|(?<=^x)[a-z]{2}$")
 
 
-def read_folder(
-    folder: str, read_file: Callable[[str, Reading], Iterator[Chunk | None]], reading: Reading
-) -> Iterator[Chunk | None]:
+def read_folder(folder: str, read_file: Callable[[str, Reading], Chunks], reading: Reading) -> Chunks:
     """The parts in the order of their names. They must be alike, so that a list of vertices is not one."""
     report, before = reading.report, 0
     parts = _parts(folder, reading)

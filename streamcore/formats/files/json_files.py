@@ -17,7 +17,7 @@ from streamcore.errors import InputError
 from streamcore.formats.files.base.advice import Unclear
 from streamcore.formats.files.base.attributes import as_column, attributed
 from streamcore.formats.files.base.lines import MAX_LINE, Blocks, in_code_page, is_utf8
-from streamcore.formats.files.base.reading import BadRow, Chunk, Reading, bad_line
+from streamcore.formats.files.base.reading import BadRow, Chunk, Chunks, Reading, bad_line
 from streamcore.formats.files.base.streams import Pieces
 from streamcore.formats.files.tables.names import named_ends, plain_name
 from streamcore.formats.files.tables.shapes import refuse_grids
@@ -165,7 +165,7 @@ def _first_value(record: Any, paths: list[str]) -> Any:
     return None
 
 
-def read_json_lines(blocks: Blocks, reading: Reading) -> Iterator[Chunk | None]:
+def read_json_lines(blocks: Blocks, reading: Reading) -> Chunks:
     """Chunks whose positions are line numbers."""
     reading.report.detected.append("JSON lines")
     decoder = _Decoder(reading)
@@ -195,7 +195,7 @@ def _all_begin_with_braces(lines: bytes) -> bool:
     return lines[:1] == b"{" and bool((text[1:][text[:-1] == ord("\n")] == ord("{")).all())
 
 
-def read_json_document(head: bytes, pieces: Pieces, reading: Reading) -> Iterator[Chunk | None]:
+def read_json_document(head: bytes, pieces: Pieces, reading: Reading) -> Chunks:
     """Chunks whose positions count the items of the document."""
     reading.report.detected.append("JSON")
     decoder = _Decoder(reading)

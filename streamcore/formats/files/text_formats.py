@@ -1,12 +1,12 @@
 """Which format a text file is in, and its events from that format's reader. Doubts become questions here."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 from streamcore.formats.files.base import lines
 from streamcore.formats.files.base.advice import Adviser, Unclear
 from streamcore.formats.files.base.lines import Blocks, Sample
-from streamcore.formats.files.base.reading import Chunk, Reading
+from streamcore.formats.files.base.reading import Chunks, Reading
 from streamcore.formats.files.graphs import adjacency, lists, matrices
 from streamcore.formats.files.graphs.dot import read_dot
 from streamcore.formats.files.graphs.gml import read_gml
@@ -17,8 +17,6 @@ from streamcore.formats.files.tables import odd_ids
 from streamcore.formats.files.tables.layout import detect_layout
 from streamcore.formats.files.tables.shapes import AS_EDGES, watch_counts
 from streamcore.formats.files.tables.text import read_table
-
-Chunks = Iterator[Chunk | None]
 
 _READERS: dict[str, Callable[[Sample, Blocks, Reading], Chunks]] = {
     "adjlist": lists.read_adjacency_list,
@@ -53,23 +51,9 @@ _BY_CONTENT = {
     "dl": rb"(?i)\s*dl[\s,]+(n[rcm]?\s*=|n[rcm]?\s+[0-9]+\s[^:]*:|format\s*=)",
     "julia": rb"[0-9]+,[0-9]+,[du],[^\n]*,simple(weighted)?graph",
 }
-_BY_SUFFIX = {
-    ".mtx": "mtx",
-    ".graph": "metis",
-    ".metis": "metis",
-    ".adjlist": "adjlist",
-    ".json": "json",
-    ".jsonl": "jsonl",
-    ".ndjson": "jsonl",
-    ".sif": "sif",
-    ".lgl": "lgl",
-    ".tgf": "tgf",
-    ".gml": "gml",
-    ".dot": "dot",
-    ".gv": "dot",
-    ".graphml": "graphml",
-    ".gexf": "gexf",
-}
+_NAMED = ("mtx", "metis", "adjlist", "json", "jsonl", "sif", "lgl", "tgf", "gml", "dot", "graphml", "gexf")
+_BY_SUFFIX = {f".{name}": name for name in _NAMED}
+_BY_SUFFIX |= {".graph": "metis", ".ndjson": "jsonl", ".gv": "dot"}
 _DIMACS = re.compile(r"p\s+(edges?|col|sp|max|min|tw|td)\s+[0-9]+\s+[0-9]+")
 
 
@@ -135,9 +119,8 @@ def _format_of_rows(format: str, sample: Sample, reading: Reading) -> str:
     if texts and texts[0].startswith("nodedef>"):
         tops = [number for number, text in content if text.startswith("edgedef>node1")]
         cause = "this is GDF, whose edges begin under the line edgedef>"
-        raise Unclear(
-            cause, [{"skip_rows": top, **AS_EDGES} for top in tops[:1]], blanks="--skip-rows N --columns 1,2"
-        )
+        skips = [{"skip_rows": top, **AS_EDGES} for top in tops[:1]]
+        raise Unclear(cause, skips, blanks="--skip-rows N --columns 1,2")
     if format in ("auto", "csv", "tsv") and options.header is not False:
         if matrices.labelled_delimiter(sample.content(options.comments or "# "), reading):
             return "matrix"

@@ -47,11 +47,6 @@ def _without_escapes(text: bytes) -> bytes:
     return _ESCAPE.sub(b"__", text) if b"\\" in text else text
 
 
-def _steps(marks: NDArray[np.uint8]) -> NDArray[np.int8]:
-    """+1 for an opening bracket and -1 for a closing one; 0 for a quote and inside strings."""
-    return _STEP[marks] * ~np.logical_xor.accumulate(marks == ord('"'))
-
-
 def _structure(text: bytes, is_mark: bytes) -> tuple[NDArray[np.intp], NDArray[np.int8]]:
     """The offsets of the marks outside strings, and their steps."""
     offsets = np.flatnonzero(np.frombuffer(_without_escapes(text).translate(is_mark), np.bool_))
@@ -71,8 +66,9 @@ def nests_deeper(text: bytes, limit: int) -> bool:
     if text.count(b"{") + text.count(b"[") <= limit:
         return False
     # Dropping two adjacent quotes moves no bracket into or out of a string.
-    marks = _without_escapes(text).translate(None, _OTHER_BYTES).replace(b'""', b"")
-    return bool(np.cumsum(_steps(np.frombuffer(marks, np.uint8)), dtype=np.int32).max(initial=0) > limit)
+    marks = np.frombuffer(_without_escapes(text).translate(None, _OTHER_BYTES).replace(b'""', b""), np.uint8)
+    in_string = np.logical_xor.accumulate(marks == ord('"'))
+    return bool(np.cumsum(_STEP[marks] * ~in_string, dtype=np.int32).max(initial=0) > limit)
 
 
 def any_nests_deeper(messages: Sequence[bytes], limit: int) -> bool:

@@ -127,12 +127,10 @@ class _Columns:
             times, no_times = arrow_values.times(field(records, config.ts), config.time_unit)
             self._odd |= admitted & no_times
         by_id = self._mask()
-        if config.id is not None and (keys := field(records, config.id)).null_count < len(keys):
-            keys, no_ids = arrow_values.ids(keys, "", self._max_length)
+        if config.id is not None and (ids := field(records, config.id)).null_count < len(ids):
+            keys, no_ids = arrow_values.ids(ids, "", self._max_length)
             by_id = present(keys) & (op == DELETE)
             self._odd |= no_ids | (by_id & ~admitted)
-        else:
-            keys = None
         for rule in self._reader.mapping.rules:
             self._gather(rule, admitted & ~by_id)
         self._odd |= admitted & ~by_id & self._wanted & ~self._has_ends

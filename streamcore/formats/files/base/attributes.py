@@ -35,10 +35,9 @@ def chosen_names(names: Sequence[str], reading: Reading, own: Sequence[str] = ("
                 f"--{role} asks for {asked!r}, but the edges have {there or 'only their ends'}"
             )
         chosen[role] = names[index]
-    if reading.attributes.own_weight:
-        for index in (find_name(names, name) for name in own):
-            if index is not None:
-                chosen.setdefault("weight", names[index])
+    found = [index for name in own if (index := find_name(names, name)) is not None]
+    if reading.attributes.own_weight and found:
+        chosen.setdefault("weight", names[found[0]])
     for role, name in chosen.items():
         reading.report.detected.append(f"{role} in {shown(name)}")
     return chosen

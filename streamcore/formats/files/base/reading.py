@@ -1,7 +1,7 @@
 """What the readers of all file formats share: their settings, their result and their report."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, NamedTuple
 
@@ -93,6 +93,10 @@ class Chunk:
         """Of anything in the chunk, or 0."""
         lasts = [*self.positions[-1:], *self.filtered[-1:], *(row.position for row in self.bad[-1:])]
         return int(max(lasts, default=0))
+
+
+Chunks = Iterator[Chunk | None]
+"""What a reader yields. None says that a live input is idle."""
 
 
 @dataclass

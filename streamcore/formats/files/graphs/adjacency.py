@@ -1,19 +1,18 @@
 """Formats that begin by counting their vertices and edges: Matrix Market, METIS and Julia's Graphs."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import replace
 from itertools import compress
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamcore.errors import InputError
-from streamcore.events import EventBatch, id_list
+from streamcore.events import EventBatch, IdColumn, id_list
 from streamcore.formats.files.base.advice import Unclear
 from streamcore.formats.files.base.attributes import chosen_names
 from streamcore.formats.files.base.lines import Blocks, Sample
-from streamcore.formats.files.base.reading import Chunk, Reading, bad_line
+from streamcore.formats.files.base.reading import Chunk, Chunks, Reading, bad_line
 from streamcore.formats.files.graphs.gathering import Edges, Unreadable
 from streamcore.formats.files.tables.cells import WHITESPACE
 from streamcore.formats.files.tables.layout import Layout
@@ -40,10 +39,9 @@ def vertex_numbers(cells: list[str], vertex_count: int) -> list[int]:
     return numbers
 
 
-def read_metis(sample: Sample, blocks: Blocks, reading: Reading) -> Iterator[Chunk | None]:
+def read_metis(sample: Sample, blocks: Blocks, reading: Reading) -> Chunks:
     """METIS lists each edge at both of its ends."""
-    reading.report.detected.append("METIS")
-    edges = Edges(reading)
+    edges = Edges(reading, "METIS")
     metis = _Metis(edges)
     whole = True
     for chunk in edges.by_line(blocks, metis.read_line, "%"):
@@ -100,7 +98,7 @@ class _Metis:
         self._step = 1 + has_edge_weights
 
 
-def read_julia(sample: Sample, blocks: Blocks, reading: Reading) -> Iterator[Chunk | None]:
+def read_julia(sample: Sample, blocks: Blocks, reading: Reading) -> Chunks:
     """What Graphs.jl saves: `vertices,edges,u or d,name,...` and then the edges."""
     content = sample.content("#")
     number, text = content[0] if content else (1, "")
@@ -118,7 +116,7 @@ def read_julia(sample: Sample, blocks: Blocks, reading: Reading) -> Iterator[Chu
         raise reading.error(f"the header promises {header[1]} edges and there are {found}", number)
 
 
-def read_matrix_market(first: Sample, blocks: Blocks, reading: Reading) -> Iterator[Chunk | None]:
+def read_matrix_market(first: Sample, blocks: Blocks, reading: Reading) -> Chunks:
     """The coordinate form."""
     sample = first.lines
     content = [(number, text) for number, text in sample if text.strip() and text.lstrip()[0] != "%"]
@@ -126,9 +124,8 @@ def read_matrix_market(first: Sample, blocks: Blocks, reading: Reading) -> Itera
         raise reading.error("this is a dense Matrix Market array: write the matrix in coordinate form", 1)
     number, text = content[0] if content else (1, "")
     if not re.fullmatch(r"(\s*\b[0-9]{1,18}\b){3}\s*", text):
-        raise Unclear(
-            f"expected Matrix Market's rows, columns and entries, found {shown(text)}", _EDGE_LIST, number
-        )
+        cause = f"expected Matrix Market's rows, columns and entries, found {shown(text)}"
+        raise Unclear(cause, _EDGE_LIST, number)
     rows, columns, promised = map(int, text.split())
     reading.report.detected.append(f"Matrix Market, {rows} by {columns}")
     reading.report.ignored["comment"] += sum(line[0] < number for line in sample[1:])
@@ -152,20 +149,18 @@ def read_matrix_market(first: Sample, blocks: Blocks, reading: Reading) -> Itera
 
 
 def _within_matrix(chunk: Chunk, rows: int, columns: int, prefixed: bool) -> Chunk:
-    def indices(ids: Any) -> Any:
+    def indices(ids: IdColumn) -> NDArray[np.int64]:
         if isinstance(ids, np.ndarray):
             return ids
-        return np.array(
-            [int(i) if re.fullmatch("[0-9]{1,18}", str(i)) else 0 for i in id_list(ids)], np.int64
-        )
+        numbers = [int(i) if re.fullmatch("[0-9]{1,18}", str(i)) else 0 for i in id_list(ids)]
+        return np.array(numbers, np.int64)
 
     u, v = indices(chunk.events.u), indices(chunk.events.v)
     inside = (u >= 1) & (u <= rows) & (v >= 1) & (v <= columns)
     reason = f"not an entry of a {rows} by {columns} matrix, whose indices start at 1"
     bad = chunk.bad + [bad_line(line, reason) for line in chunk.positions[~inside].tolist()]
     u, v = u[inside], v[inside]
-    if prefixed:
-        u, v = sided(u, "L"), sided(v, "R")
+    left, right = (sided(u, "L"), sided(v, "R")) if prefixed else (u, v)
     times = None if bad else chunk.events.ts
-    events = EventBatch(u=u, v=v, op=chunk.events.op[inside], ts=times)
+    events = EventBatch(u=left, v=right, op=chunk.events.op[inside], ts=times)
     return replace(chunk, events=events, positions=chunk.positions[inside], bad=sorted(bad))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from streamcore.errors import InputError
 from streamcore.formats.files.base.lines import Blocks, Sample, whole_text
-from streamcore.formats.files.base.reading import Chunk, Reading
+from streamcore.formats.files.base.reading import Chunks, Reading
 from streamcore.formats.files.graphs.gathering import Edges
 from streamcore.formats.values import shown
 
@@ -32,11 +32,10 @@ class _Token(NamedTuple):
     line: int
 
 
-def read_dot(sample: Sample, blocks: Blocks, reading: Reading) -> Iterator[Chunk | None]:
+def read_dot(sample: Sample, blocks: Blocks, reading: Reading) -> Chunks:
     """An edge to a subgraph is one to each of its vertices."""
     text = yield from whole_text(blocks, reading)
-    reading.report.detected.append("DOT")
-    edges = Edges(reading)
+    edges = Edges(reading, "DOT")
     _Parser(text, edges).graph()
     yield from edges.whole()
 

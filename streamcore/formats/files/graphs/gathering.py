@@ -13,7 +13,7 @@ from streamcore.formats.files.base.advice import Unclear
 from streamcore.formats.files.base.attributes import as_column, attributed, chosen_names
 from streamcore.formats.files.base.columnar import chunk_of
 from streamcore.formats.files.base.lines import Blocks, is_comment
-from streamcore.formats.files.base.reading import Chunk, Reading, bad_line
+from streamcore.formats.files.base.reading import Chunk, Chunks, Reading, bad_line
 from streamcore.formats.values import id_column
 
 _EDGES_AT_ONCE = 1 << 16
@@ -26,7 +26,11 @@ class Unreadable(Unclear):
 class Edges:
     """Edges with their lines and, if any are `wanted`, their values by name."""
 
-    def __init__(self, reading: Reading, names: Iterable[str] = (), own: Sequence[str] = ("weight",)) -> None:
+    def __init__(
+        self, reading: Reading, format: str, names: Iterable[str] = (), own: Sequence[str] = ("weight",)
+    ) -> None:
+        """`format` is reported as detected, and is empty if the reader cannot name it yet."""
+        reading.report.detected += [format] if format else []
         self.reading = reading
         self.wanted = reading.attributes.any
         self.values: dict[str, list[Any]] = {name: [] for name in names}
@@ -64,9 +68,7 @@ class Edges:
                 column = self.values.setdefault(name, [])
                 column += [*repeat(None, before - len(column)), *given]
 
-    def by_line(
-        self, blocks: Blocks, read_line: Callable[[str], None], comments: str
-    ) -> Iterator[Chunk | None]:
+    def by_line(self, blocks: Blocks, read_line: Callable[[str], None], comments: str) -> Chunks:
         """Call `read_line`, which adds checked ids, for each line but comments. An InputError makes it bad."""
         reading = self.reading
         for block in blocks:

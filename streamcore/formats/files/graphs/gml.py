@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 
 from streamcore.formats.files.base.lines import Blocks, Sample, whole_text
-from streamcore.formats.files.base.reading import Chunk, Reading
+from streamcore.formats.files.base.reading import Chunks, Reading
 from streamcore.formats.files.graphs.gathering import Edges
 from streamcore.formats.values import shown
 
@@ -14,11 +14,10 @@ _KEY = re.compile(r"[^\W0-9][\w.-]*")
 _ENTITY = re.compile(r"&#?\w{1,10};")
 
 
-def read_gml(sample: Sample, blocks: Blocks, reading: Reading) -> Iterator[Chunk | None]:
+def read_gml(sample: Sample, blocks: Blocks, reading: Reading) -> Chunks:
     """Vertices go by `label` or `name`. An edge's own weight is its `weight` or, as Newman has it, `value`."""
     text = yield from whole_text(blocks, reading)
-    reading.report.detected.append("GML")
-    edges = Edges(reading, own=("weight", "value"))
+    edges = Edges(reading, "GML", own=("weight", "value"))
     labels: dict[str, str] = {}
     right: list[str] = []
     found: list[tuple[int, dict[str, str]]] = []

@@ -2,13 +2,13 @@
 
 import ast
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from streamcore.errors import InputError
 from streamcore.formats.files.base.lines import Blocks, Sample, is_comment
-from streamcore.formats.files.base.reading import Chunk, Reading
+from streamcore.formats.files.base.reading import Chunks, Reading
 from streamcore.formats.files.graphs.gathering import Edges, Unreadable
 from streamcore.formats.files.tables import odd_ids
 from streamcore.formats.files.tables.cells import (
@@ -22,8 +22,6 @@ from streamcore.formats.files.tables.cells import (
 )
 from streamcore.formats.files.tables.shapes import LIST_PUNCTUATION
 from streamcore.formats.values import checked_id, shown
-
-Chunks = Iterator[Chunk | None]
 
 _DICTIONARY = re.compile(r"(.*?[^ \t,;|])[ \t,;|]++\"?(\{(?:['\"].*)?\})\"?[\s,;|]*")
 _WITH_DEGREE = re.compile(r'(.*[^ \t,;|])[ \t,;|]++"?([0-9]{1,9})"?[\s,;|]*')
@@ -51,8 +49,7 @@ def read_adjacency_list(sample: Sample, blocks: Blocks, reading: Reading) -> Chu
     if reading.options.comments is None:
         tagged = [cells_of(text) for _, text in sample.lines if is_comment(text, comments)]
         odd_ids.refuse_hashtags(tagged, list(filter(None, map(cells_of, texts))), (), None)
-    reading.report.detected.append("adjacency list")
-    edges = Edges(reading)
+    edges = Edges(reading, "adjacency list")
     return edges.by_line(blocks, read_line, comments)
 
 
@@ -113,8 +110,7 @@ def read_multiline(sample: Sample, blocks: Blocks, reading: Reading) -> Chunks:
         else:
             raise Unreadable(f"expected a vertex and the number of its neighbours, found {shown(line)}")
 
-    reading.report.detected.append("multiline adjacency list")
-    edges = Edges(reading)
+    edges = Edges(reading, "multiline adjacency list")
     yield from edges.by_line(blocks, read_line, reading.options.comment_marks("#"))
     if missing:
         raise reading.error(f"the file is cut short: {shown(vertex)} lacks {missing} of its neighbours")
@@ -149,8 +145,7 @@ def read_with_dictionaries(sample: Sample, blocks: Blocks, reading: Reading) -> 
 
     texts = [_with_values(text, False)[0] for _, text in sample.content(reading.options.comment_marks("#"))]
     delimiter = reading.options.separator or detect_delimiter(texts, False)
-    reading.report.detected.append("edge list with dictionaries")
-    edges = Edges(reading, own=())
+    edges = Edges(reading, "edge list with dictionaries", own=())
     return edges.by_line(blocks, read_line, reading.options.comment_marks("#"))
 
 
@@ -170,9 +165,8 @@ def read_sif(sample: Sample, blocks: Blocks, reading: Reading) -> Chunks:
 
     # Tabs, if the file has any, are the only delimiter: then names may hold spaces.
     tabs = any("\t" in text.strip() for _, text in sample.lines)
-    reading.report.detected.append("SIF")
     attributes = reading.attributes.renamed(dict.fromkeys(("2", "interaction", "type"), "relation"))
-    edges = Edges(replace(reading, attributes=attributes), ["relation"])
+    edges = Edges(replace(reading, attributes=attributes), "SIF", ["relation"])
     return edges.by_line(blocks, read_line, reading.options.comment_marks("# "))
 
 
@@ -205,8 +199,7 @@ def read_lgl(sample: Sample, blocks: Blocks, reading: Reading) -> Chunks:
         elif cells:
             edges.fan(vertex, _ids(cells[:1], reading), True, {"weight": cells[1:] or ["1"]})
 
-    reading.report.detected.append("LGL")
-    edges = Edges(reading, ["weight"])
+    edges = Edges(reading, "LGL", ["weight"])
     return edges.by_line(blocks, read_line, "")
 
 
@@ -238,8 +231,7 @@ def read_tgf(sample: Sample, blocks: Blocks, reading: Reading) -> Chunks:
         elif cells:
             edges.add(cells[0], cells[1], False, {"label": cells[2]} if cells[2:] else {})
 
-    reading.report.detected.append("TGF")
-    edges = Edges(reading, ["label"])
+    edges = Edges(reading, "TGF", ["label"])
     yield from edges.each_line(blocks, read_line, "")
     if labels and not in_edges:
         raise reading.error("TGF has a line # between its vertices and its edges, and this file has none")
@@ -258,8 +250,7 @@ def read_transposed(sample: Sample, blocks: Blocks, reading: Reading) -> Chunks:
 
     texts = [text[:10_000] for _, text in sample.content(reading.options.comment_marks("#"))]
     delimiter = reading.options.separator or detect_delimiter(texts, False)
-    reading.report.detected.append("a row for each end")
-    edges = Edges(reading)
+    edges = Edges(reading, "a row for each end")
     yield from edges.each_line(blocks, read_line, reading.options.comment_marks("#"))
     if len(rows) == 1:
         raise reading.error("expected two rows of ids, and there is one")

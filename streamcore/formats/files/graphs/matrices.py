@@ -1,12 +1,12 @@
 """Adjacency matrices written out in full, with or without labels. Every cell but 0 is an edge."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from streamcore.errors import InputError
 from streamcore.formats.files.base.lines import Blocks, Line, Sample
-from streamcore.formats.files.base.reading import Chunk, Reading
+from streamcore.formats.files.base.reading import Chunks, Reading
 from streamcore.formats.files.graphs.gathering import Edges
 from streamcore.formats.files.tables.cells import (
     DELIMITERS,
@@ -114,7 +114,7 @@ def labelled_delimiter(lines: list[Line], reading: Reading) -> str | None:
     return None
 
 
-def read_matrix(sample: Sample, blocks: Blocks, reading: Reading) -> Iterator[Chunk | None]:
+def read_matrix(sample: Sample, blocks: Blocks, reading: Reading) -> Chunks:
     """Rows and columns without labels are numbered from 0."""
     comments = reading.options.comment_marks("# ")
     lines = sample.content(comments)
@@ -139,7 +139,7 @@ def read_matrix(sample: Sample, blocks: Blocks, reading: Reading) -> Iterator[Ch
         found = ((at, cell) for at, cell in enumerate(cells) if cell != "0" and is_edge(cell))
         entries.extend((len(labels) - 1, at, cell, edges.line) for at, cell in found)
 
-    edges = Edges(reading, ["weight"])
+    edges = Edges(reading, "", ["weight"])
     yield from edges.each_line(blocks, read_line, comments)
     if len(labels) == width and not (names and labelled):
         labels = names = names or labels

@@ -1,12 +1,11 @@
 """Pajek networks. Vertices go by their labels, or by their numbers if two share a label."""
 
 import re
-from collections.abc import Iterator
 from typing import Any
 
 from streamcore.errors import InputError
 from streamcore.formats.files.base.lines import Blocks, Sample
-from streamcore.formats.files.base.reading import Chunk, Reading
+from streamcore.formats.files.base.reading import Chunks, Reading
 from streamcore.formats.files.graphs.adjacency import counts, vertex_numbers
 from streamcore.formats.files.graphs.gathering import Edges, Unreadable
 from streamcore.formats.files.tables.cells import as_number, is_number, tokens
@@ -17,10 +16,9 @@ _REMARKS = ("*description", "*comment", "*title", "*source", "*author", "*date")
 _OTHER_DATA = ("*partition", "*vector", "*permutation", "*cluster", "*hierarchy")
 
 
-def read_pajek(sample: Sample, blocks: Blocks, reading: Reading) -> Iterator[Chunk | None]:
+def read_pajek(sample: Sample, blocks: Blocks, reading: Reading) -> Chunks:
     """Edges, arcs, their lists and matrices, of any number of relations."""
-    reading.report.detected.append("Pajek")
-    edges = Edges(reading, ("weight", "relation"))
+    edges = Edges(reading, "Pajek", ("weight", "relation"))
     return edges.by_line(blocks, _Pajek(edges).read_line, "%")
 
 

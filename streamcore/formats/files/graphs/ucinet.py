@@ -1,12 +1,11 @@
 """UCINET's DL: a header in free form, and after `data:` matrices, edge lists or lists of neighbours."""
 
 import re
-from collections.abc import Iterator
 from itertools import chain
 
 from streamcore.errors import InputError
 from streamcore.formats.files.base.lines import Blocks, Line, Sample
-from streamcore.formats.files.base.reading import Chunk, Reading
+from streamcore.formats.files.base.reading import Chunks, Reading
 from streamcore.formats.files.graphs.adjacency import vertex_numbers
 from streamcore.formats.files.graphs.gathering import Edges
 from streamcore.formats.files.graphs.matrices import SEPARATE_SIDES, Entry, add_entries, is_edge
@@ -27,7 +26,7 @@ def _words(text: str) -> list[str]:
     return [quoted or bare for quoted, bare in _WORD.findall(text)]
 
 
-def read_dl(sample: Sample, blocks: Blocks, reading: Reading) -> Iterator[Chunk | None]:
+def read_dl(sample: Sample, blocks: Blocks, reading: Reading) -> Chunks:
     """Several matrices are the relations of one graph."""
     header: list[str] = []
     data: list[Line] = []
@@ -41,8 +40,7 @@ def read_dl(sample: Sample, blocks: Blocks, reading: Reading) -> Iterator[Chunk 
         else:
             header.append(line)
 
-    reading.report.detected.append("UCINET DL")
-    edges = Edges(reading, ["weight", "relation"])
+    edges = Edges(reading, "UCINET DL", ["weight", "relation"])
     yield from edges.each_line(blocks, read_line, "# ")
     if not data:
         raise reading.error("DL has a line `data:` after its header, and this file has none")

@@ -1,13 +1,12 @@
 """GraphML and GEXF, parsed as they stream by. No entity is resolved, and nothing is fetched."""
 
 import re
-from collections.abc import Iterator
 from typing import Any
 from xml.parsers import expat
 
 from streamcore.errors import InputError
 from streamcore.formats.files.base.lines import Blocks, Sample, texts
-from streamcore.formats.files.base.reading import Chunk, Reading
+from streamcore.formats.files.base.reading import Chunks, Reading
 from streamcore.formats.files.graphs.gathering import Edges
 from streamcore.formats.values import shown
 
@@ -17,9 +16,9 @@ _MOST_DEPTH = 200
 Fields = dict[str, str]
 
 
-def read_xml(sample: Sample, blocks: Blocks, reading: Reading) -> Iterator[Chunk | None]:
+def read_xml(sample: Sample, blocks: Blocks, reading: Reading) -> Chunks:
     """The root element tells which of the two formats it is."""
-    document = _Document(Edges(reading))
+    document = _Document(Edges(reading, ""))
     parser, begun = document.parser, False
     try:
         for text in texts(blocks, reading):

@@ -20,6 +20,7 @@ from streamcore.formats.files.tables.names import (
     rarer_ends,
     usual_ends,
 )
+from streamcore.formats.files.tables.shapes import Row
 from streamcore.formats.messages.plain import DELETE_LOOKALIKES, operation_words
 from streamcore.formats.values import shown, shown_names
 
@@ -48,7 +49,7 @@ def _index(column: str, names: Sequence[str], width: int, numbered: bool, flag: 
     raise reading.error(f"{flag} asks for {column!r}, which is not one of the columns {there}")
 
 
-def are_mostly_zeros(rows: list[list[str]]) -> bool:
+def are_mostly_zeros(rows: list[Row]) -> bool:
     """Whether the first rows are a label and then numbers, over a quarter of them 0, as those of a matrix are."""
     cells = [cell for row in rows[:20] for cell in row[1:_COLUMNS_WEIGHED]]
     zeros = sum(not cell.strip("0.,") for cell in cells)
@@ -69,12 +70,7 @@ class Roles:
     """Decides from the column names, if there are any, and the first rows. `of` maps a role to its column."""
 
     def __init__(
-        self,
-        names: list[str] | None,
-        rows: list[list[str]],
-        width: int,
-        reading: Reading,
-        preset: dict[str, int],
+        self, names: list[str] | None, rows: list[Row], width: int, reading: Reading, preset: dict[str, int]
     ) -> None:
         self._names = names or []
         self._rows = rows

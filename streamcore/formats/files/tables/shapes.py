@@ -5,14 +5,13 @@ Each guess is a function that answers yes or no. A yes only makes the reader ask
 
 import re
 from collections import Counter
-from collections.abc import Iterator
 from itertools import chain
 
 import numpy as np
 
 from streamcore.formats.files.base.advice import Unclear
 from streamcore.formats.files.base.lines import Line
-from streamcore.formats.files.base.reading import Choice, Chunk
+from streamcore.formats.files.base.reading import Choice, Chunks
 from streamcore.formats.files.tables.cells import (
     as_number,
     is_integer,
@@ -40,7 +39,7 @@ def refuse_other_shapes(numbers: list[int], rows: list[Row], whole: bool) -> Non
     rows = [_without_padding(row) for row in rows]
     if len(rows) > 1:
         _refuse_matrix(rows, whole)
-        _refuse_two_rows(numbers, rows)
+        _refuse_two_rows(numbers[0], rows)
         if is_metis(numbers, rows):
             choices: list[Choice] = [{"format": "metis"}, *[AS_EDGES] * (len(set(map(len, rows))) == 1)]
             raise Unclear("the rows look like METIS, where line i lists the neighbours of vertex i", choices)
@@ -53,7 +52,7 @@ def refuse_grids(rows: list[Row], whole: bool) -> None:
     """Raise `Unclear` if arrays of numbers are a matrix, or a row for each end."""
     if len(rows) > 1 and all(rows):
         _refuse_matrix(rows, whole)
-        _refuse_two_rows(list(range(len(rows))), rows)
+        _refuse_two_rows(0, rows)
 
 
 def _without_padding(row: Row) -> Row:
@@ -112,13 +111,13 @@ def are_rows_of_ends(top: Row, bottom: Row, alone: bool) -> bool:
     return len(top) > _WIDEST_TABLE or (alone and alike)
 
 
-def _refuse_two_rows(numbers: list[int], rows: list[Row]) -> None:
+def _refuse_two_rows(line: int, rows: list[Row]) -> None:
     if len(rows) > 4 or len(set(map(len, rows))) > 1 or len(rows[0]) < 4:
         return
     counted = [str(n) for n in range(len(rows[0]))]
     header = len(rows) > 2 and (rows[0] == counted or rows[0][1:] == counted[:-1])  # as pandas writes it
     if are_rows_of_ends(rows[header], rows[header + 1], alone=len(rows) == 2 + header):
-        choice: Choice = {"format": "transposed"} | ({"skip_rows": numbers[0]} if header else {})
+        choice: Choice = {"format": "transposed"} | ({"skip_rows": line} if header else {})
         cause = "the first ends of all edges seem to be on one row, and the second ends on the next"
         raise Unclear(cause, [choice, *[AS_EDGES] * (len(counted) <= _WIDEST_TABLE)])
 
@@ -345,7 +344,7 @@ def _refuse_counts(numbers: list[int], rows: list[Row], whole: bool) -> None:
         raise _counted(numbers[0], head)
 
 
-def watch_counts(chunks: Iterator[Chunk | None], line: int, rows: list[Row]) -> Iterator[Chunk | None]:
+def watch_counts(chunks: Chunks, line: int, rows: list[Row]) -> Chunks:
     """Pass the chunks on, and raise `Unclear` at their end if the first row counted the others."""
     if (counts := _counts(head := rows[0])) is None or (len(rows) == 3 and _goes_on(*rows)):
         yield from chunks

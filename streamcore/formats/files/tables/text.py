@@ -16,7 +16,7 @@ from streamcore.events import IdColumn, id_list
 from streamcore.formats.files.base.attributes import attributed, cells_of_events
 from streamcore.formats.files.base.columnar import chunk_of, plain_integers
 from streamcore.formats.files.base.lines import Block, Blocks, is_comment
-from streamcore.formats.files.base.reading import BadRow, Chunk, Reading, bad_line
+from streamcore.formats.files.base.reading import BadRow, Chunk, Chunks, Reading, bad_line
 from streamcore.formats.files.tables import odd_ids
 from streamcore.formats.files.tables.cells import (
     ATTRIBUTES,
@@ -40,7 +40,7 @@ _MAX_COLUMNS = 4
 Columns = dict[str, pa.Array]
 
 
-def read_table(blocks: Blocks, layout: Layout, reading: Reading) -> Iterator[Chunk | None]:
+def read_table(blocks: Blocks, layout: Layout, reading: Reading) -> Chunks:
     """The events of a text table whose layout is known."""
     parser = _Parser(layout, reading)
     if layout.sides and not reading.attributes.two_sided:
@@ -49,7 +49,9 @@ def read_table(blocks: Blocks, layout: Layout, reading: Reading) -> Iterator[Chu
     for block in blocks:
         if block is None:
             yield None
-        elif block.first_line + block.line_count > reading.after + 1 or parser.inside_quotes(block):
+        elif (
+            block.first_line + block.line_count > reading.after + 1 or parser.unfinished or b'"' in block.text
+        ):
             yield parser.parse(block.from_line(layout.first_line), last=False)
     if parser.unfinished:
         yield parser.parse(Block(b"", 0, 0, []), last=True)
@@ -75,9 +77,6 @@ class _Parser:
         self._plainly_quoted = re.compile(b'(?:(?:"[^"\n]*+"|[^"\n%b]*+)[%b\n])*+' % (delimiter, delimiter))
         self.unfinished: Block | None = None
         """The lines from a quote that the last block left open."""
-
-    def inside_quotes(self, block: Block) -> bool:
-        return self.unfinished is not None or b'"' in block.text
 
     def parse(self, block: Block, last: bool) -> Chunk:
         if begun := self.unfinished:

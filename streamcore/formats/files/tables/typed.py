@@ -17,6 +17,7 @@ _BYTES_PER_ROW = 16
 _SAMPLE_ROWS = 1000
 _EXACT_BITS = {pa.float16(): 11, pa.float32(): 24, pa.float64(): 53}
 
+Names = list[str] | None
 Batches = Callable[[list[int], int], Iterable[Sequence[pa.Array]]]
 """From the indices of some columns and a number of rows, to those columns with at most so many at a time."""
 
@@ -74,7 +75,7 @@ def read_arrow(file: IO[bytes], reading: Reading) -> Iterator[Chunk]:
         yield from _advised(schema.names, first, batches, reading)
 
 
-def read_held_table(names: list[str] | None, columns: list[Any], reading: Reading) -> Iterator[Chunk]:
+def read_held_table(names: Names, columns: list[Any], reading: Reading) -> Iterator[Chunk]:
     """Columns of Arrow, NumPy, pandas or Python values. Only those that are needed are converted whole."""
 
     def converted(column: Any) -> pa.Array:
@@ -105,9 +106,7 @@ def _sampled(first: pa.RecordBatch | None, schema: pa.Schema, reading: Reading) 
     return first.slice(0, _SAMPLE_ROWS).columns
 
 
-def _advised(
-    names: list[str] | None, first: list[pa.Array], batches: Batches, reading: Reading
-) -> Iterator[Chunk]:
+def _advised(names: Names, first: list[pa.Array], batches: Batches, reading: Reading) -> Iterator[Chunk]:
     def read_first(other: Reading) -> Iterator[Chunk]:
         if other.options.format == reading.options.format:
             yield from _chunks(names, first, lambda wanted, _: [[first[index] for index in wanted]], other)
@@ -119,9 +118,7 @@ def _advised(
         raise Adviser(read_first, True, reading).question(doubt, map(",".join, rows)) from None
 
 
-def _chunks(
-    names: list[str] | None, first: list[pa.Array], batches: Batches, reading: Reading
-) -> Iterator[Chunk]:
+def _chunks(names: Names, first: list[pa.Array], batches: Batches, reading: Reading) -> Iterator[Chunk]:
     rows = list(map(list, zip(*map(_as_text, first), strict=True)))
     roles, mapping = table_roles(names, rows, len(first), reading, {})
     wanted = list(dict.fromkeys(roles.values()))
