@@ -106,7 +106,7 @@ class Span:
                 ends = delta.vertices.labels.reshape(count, -1)
                 self._add_rows(kind, count, version, *ends.T, delta.old, delta.new)
             if len(events):
-                happening, id, level, size, other = (events[field] for field in events.dtype.names)
+                happening, id, level, size, other = (events[field] for field in events.dtype.names or ())
                 columns = KINDS.index(kind), happening, id, level + delta.cliques.k_offset, size, other
                 self._add_rows("community", len(events), version, *columns)
         self._add_time(np.nan if changes.time is None else changes.time)
