@@ -5,8 +5,10 @@ import pyarrow as pa
 import pytest
 
 from streamcore.events import EventBatch, id_list
+from streamcore.formats.files.base.reading import Chunk
 from streamcore.graph.event_graph import EventGraph
-from streamcore.graph.net_edges import read_graph
+from streamcore.graph.input_rows import read_input
+from streamcore.kinds.inputs import PLAIN
 from streamcore.offline.events import event_columns
 from streamcore.service.storage.contents import Entry, decode_entry, encode_entry
 from streamcore.text.vertices import canonical
@@ -62,7 +64,9 @@ def test_the_graph_takes_any_form(form, window):
 def test_offline_takes_any_form(form):
     plain = batch_of([ROWS[1], ROWS[4]], form)
     assert event_columns(plain).to_pydict() == {"u": ["7", "a"], "v": ["é", "8"], "insert": [True, True]}
-    ids, graph = read_graph([plain, batch_of(ROWS, form)], lambda rows: None)
+    chunks = (Chunk(batch, np.arange(len(batch)), []) for batch in (plain, batch_of(ROWS, form)))
+    graph = read_input(chunks, PLAIN, lambda rows: None)
+    ids = graph.ids
     assert (ids.to_pylist(), len(graph.u) - 1) == (["7", "8", "a", "é"], 3)
 
 

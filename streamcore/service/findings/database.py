@@ -17,6 +17,7 @@ RINGS_ADVICE = (
 )
 
 _FORMAT = 1
+_COLUMNS = "id", "score", "expected_edges", "gaps"  # of its records
 _SCHEMA = f"""
     PRAGMA auto_vacuum = FULL;
     BEGIN;
@@ -108,7 +109,7 @@ class RingDatabase:
     def decode(self, data: bytes) -> tuple[dict[str, Any], dict[str, Any]]:
         """A record that was stored here."""
         try:
-            return unpack(data, str(self._place))
+            return unpack(data, str(self._place), _COLUMNS)
         except Damaged as error:
             raise Damaged(f"{error}. {RINGS_ADVICE}") from error
 

@@ -10,7 +10,7 @@ from streamcore.errors import InputError
 from streamcore.formats.times import seconds
 from streamcore.service.answers import Refusal
 from streamcore.service.pipeline.published import PublishedGraph
-from streamcore.service.storage.errors import Damaged
+from streamcore.service.storage.errors import StorageError
 from streamcore.service.storage.history.queries import History
 from streamcore.text.display import spell_time
 from streamcore.text.vertices import canonical
@@ -39,7 +39,7 @@ def reading(graph: PublishedGraph) -> Iterator[History]:
         )
     try:
         yield graph.history
-    except (Damaged, FileNotFoundError) as error:
+    except (StorageError, FileNotFoundError) as error:
         raise Refusal(500, f"the history cannot be read: {error}. See docs/guides/history.md") from None
 
 

@@ -7,17 +7,13 @@ import zstandard
 
 from streamcore.formats import record
 
-_OF_RINGS = "id", "score", "expected_edges", "gaps"
-
 
 def pack(about: Any, columns: Mapping[str, Any]) -> bytes:
     """One record as one Zstandard frame."""
     return zstandard.compress(b"".join(record.encode(about, columns)), level=1)
 
 
-def unpack(
-    data: bytes, place: str, known: Container[str] = _OF_RINGS
-) -> tuple[dict[str, Any], dict[str, Any]]:
+def unpack(data: bytes, place: str, known: Container[str]) -> tuple[dict[str, Any], dict[str, Any]]:
     """What `pack` was given, or `Damaged`. A column that is not `known` is refused."""
     try:
         # As a stream, because the size that a damaged frame announces must not be allocated.
