@@ -12,7 +12,8 @@ from streamcore.config.files import FileConfig
 from streamcore.config.kafka import KafkaConfig
 from streamcore.config.loader import load
 from streamcore.config.messages import MessageConfig
-from streamcore.config.service import BatchConfig, GraphConfig, HttpConfig, Limits, LogConfig, RingsConfig
+from streamcore.config.rings import RingsConfig
+from streamcore.config.service import BatchConfig, GraphConfig, HttpConfig, Limits, LogConfig
 from streamcore.config.storage import HistoryConfig, StorageConfig
 from streamcore.config.window import WindowConfig
 from streamcore.errors import InputError

@@ -7,7 +7,7 @@ from streamcore.errors import InputError
 
 
 class RingsConfig(Struct, kw_only=True, forbid_unknown_fields=True):
-    """See docs/guides/alerts.md."""
+    """The background search for rings. See docs/guides/alerts.md."""
 
     enabled: bool | None = None
     """None turns rings on if alerts have a receiver."""

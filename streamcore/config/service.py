@@ -1,4 +1,4 @@
-"""The settings of the daemon itself: its port, graph, rings, batches, log and limits."""
+"""The settings of the daemon itself: its port, its graph, its batches, its log and its limits."""
 
 from typing import Annotated, Literal
 
@@ -67,19 +67,6 @@ class GraphConfig(Struct, kw_only=True, forbid_unknown_fields=True):
     def refreshed_kinds(self) -> tuple[KindName, ...]:
         """Those that are recomputed in the background."""
         return ("nucleus",) if self.nucleus else ()
-
-
-class RingsConfig(Struct, kw_only=True, forbid_unknown_fields=True):
-    """Whether the daemon looks for rings, and how often. See docs/guides/alerts.md."""
-
-    enabled: bool | None = None
-    """None turns rings on if alerts have a receiver."""
-    interval: Duration = Duration(10)
-    """The least time between the starts of two refreshes."""
-
-    def __post_init__(self) -> None:
-        if self.interval <= 0:
-            raise InputError("rings.interval must be above 0")
 
 
 class BatchConfig(Struct, kw_only=True, forbid_unknown_fields=True):
