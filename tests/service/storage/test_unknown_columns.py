@@ -96,7 +96,9 @@ def test_a_history_segment_is_not_renamed(tmp_path, monkeypatch, beside):
 
 
 def test_in_a_record_of_rings():
-    assert_refused(lambda: packed.unpack(packed.pack({}, {"gaps": np.ones(1)} | LATER), "rings.sqlite"))
+    assert_refused(
+        lambda: packed.unpack(packed.pack({}, {"gaps": np.ones(1)} | LATER), "rings.sqlite", ["gaps"])
+    )
 
 
 def test_a_type_of_column(monkeypatch):
