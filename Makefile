@@ -5,7 +5,7 @@ EXTRAS ?= dev
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: install demo test lint kafka bench
+.PHONY: install demo test quick lint kafka bench
 
 install: $(VENV)/installed-$(EXTRAS)
 
@@ -19,6 +19,9 @@ demo: install
 
 test: install
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup $(ARGS)
+
+quick: install
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup -m "not service and not slow" $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .

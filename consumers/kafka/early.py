@@ -25,9 +25,9 @@ class EarlyMessages:
         """Why messages are held, if any are."""
 
     @property
-    def event_count(self) -> int:
-        """Those that are held."""
-        return sum(len(part.events) for part in self._decoded)
+    def count(self) -> int:
+        """The held messages, or their events if those are more."""
+        return max(len(self._records.offsets), sum(len(part.events) for part in self._decoded))
 
     def release(self, records: Records, decoded: Decoded) -> tuple[Records, Decoded] | None:
         """The held messages and these, unless all must wait."""

@@ -113,7 +113,7 @@ class TopicReader:
 
     def _next_delivery(self, max_events: int, timeout: float) -> Delivery | None:
         assert self._view is not None
-        waiting = self._early.event_count if self._early else 0
+        waiting = self._early.count if self._early else 0
         if waiting < max_events:
             records = self._take(max_events, timeout)
         else:

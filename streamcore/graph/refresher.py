@@ -113,7 +113,7 @@ class Refresher:
         with self._finding:
             slot = self._slots[job] = self._slots.pop(job, _Slot())
             slot.callers.append(caller)
-            self._forget(version)
+        self.forget(version)
         try:
             while not slot.turn.acquire(timeout=_LOOK_SECONDS):
                 if caller.has_gone():
@@ -178,8 +178,11 @@ class Refresher:
                 if running.memory.size > _LARGE_JOB:
                     release_unused()
 
-    def _forget(self, version: int) -> None:
+    def forget(self, version: int) -> None:
         """Drop the results that the graph has left behind, and the least recently used of too many."""
-        for age, (key, slot) in enumerate(reversed([*self._slots.items()])):
-            if not slot.callers and (age >= _MOST_KEPT or not slot.newest or slot.newest.version < version):
-                del self._slots[key]
+        with self._finding:
+            for age, (job, slot) in enumerate(reversed([*self._slots.items()])):
+                if not slot.callers and (
+                    age >= _MOST_KEPT or not slot.newest or slot.newest.version < version
+                ):
+                    del self._slots[job]

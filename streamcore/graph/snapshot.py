@@ -5,6 +5,7 @@ Numbers and hierarchies are computed again on loading, so only their ids are kep
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,8 +18,22 @@ from streamcore.kernels.hierarchy.repair import Hierarchy
 from streamcore.kernels.runtime.jit import Int64s, Slots
 from streamcore.kinds.upkeep.contract import Upkeep
 from streamcore.kinds.upkeep.cores import Cores
-from streamcore.topology.labels import LEAST_INTEGER
+from streamcore.text.vertices import spell
+from streamcore.topology.labels import LEAST_INTEGER, Vertices
 from streamcore.topology.vertex_set import VertexSet
+
+
+@dataclass
+class _Spelled:
+    """Ids that become text a slice at a time. A huge integer does too, or some readers of JSON would round it."""
+
+    vertices: Vertices
+
+    def __len__(self) -> int:
+        return len(self.vertices)
+
+    def __getitem__(self, rows: slice) -> list[str]:
+        return list(map(spell, self.vertices[rows].tolist()))
 
 
 def capture_columns(
@@ -41,7 +56,7 @@ def capture_columns(
     def make_columns() -> Columns:
         is_text = ids.labels < LEAST_INTEGER
         integers, texts = is_live & ~is_text, is_live & is_text
-        integer_ids, text_ids = ids.labels[integers], ids[texts]
+        integer_ids, text_ids = ids.labels[integers], _Spelled(ids[texts])
         position = np.zeros(len(ids), np.uint32)
         position[integers] = np.arange(len(integer_ids), dtype=np.uint32)
         position[texts] = np.arange(len(text_ids), dtype=np.uint32) + len(integer_ids)
@@ -49,7 +64,7 @@ def capture_columns(
         columns = {
             "version": np.array([version], np.int64),
             "integer_vertices": integer_ids,
-            "text_vertices": text_ids if streamed else text_ids.tolist(),
+            "text_vertices": text_ids if streamed else text_ids[:],
             "edges": rows if streamed else rows.whole(),
         }
         for kind, (community_ids, ends, last_id) in communities.items():

@@ -1,14 +1,15 @@
 """One version of a graph, as every job reads it: a copy that later batches do not change."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamcore.graph.tables import CellTable, EdgeTable, VertexTable
 from streamcore.machine import costs
-from streamcore.machine.memory import Allowance
+from streamcore.machine.memory import require_memory
 from streamcore.machine.runs import PLAIN_RUN, Run
 
 if TYPE_CHECKING:  # these bring Numba, and a daemon declares its jobs before it loads that
@@ -34,10 +35,12 @@ class Needs:
     """Those of this live kind."""
     refresh: "Refresh | None" = None
     """What this kind needs to catch up."""
+    beside: Callable[[], Any] | None = None
+    """Reads other state, which must not be newer than the view."""
 
 
 class GraphView:
-    """Make it under the graph's lock, which it holds only briefly. Then read it on any thread.
+    """One version of a graph. Make it under the graph's lock, which takes little time, and read it on any thread.
 
     It asks for the job's memory before it copies anything. Only the parts named in `Needs` can be read.
     """
@@ -52,6 +55,7 @@ class GraphView:
             vertices, edges = engine.index("core").hierarchy(least_core).rows[:, 3:].sum(axis=0).tolist()
         self._size = vertices, edges, engine.labels.name_bytes, forest.node_end
         self.require(needs.cost, choosing)
+        self.beside: Any = needs.beside and needs.beside()
         if needs.vertices:
             self.vertices: VertexTable = engine.vertex_table()
             self.communities: NDArray[np.int64] = engine.community_table()
@@ -68,11 +72,15 @@ class GraphView:
     def require(self, cost: costs.Cost, more: int = 0) -> None:
         """Raise `TooLargeError` unless work of this cost fits in memory, with `more` bytes."""
         what = f"{self._size[0]:,} vertices and {self._size[1]:,} edges"
-        Allowance().require(cost.of(*self._size) + more, self._work, what)
+        require_memory(cost.of(*self._size) + more, self._work, what)
 
     def edges(self, run: Run = PLAIN_RUN) -> EdgeTable:
         """Read the edges, once. Their vertices are in the order of `vertices`."""
         return self._read_edges(run)
+
+    def skip_edges(self) -> None:
+        """Give the edges up unread, so that batches no longer save them."""
+        del self._read_edges
 
     def cells(self) -> CellTable:
         """The cells of the live kind, with their vertices in the order of `vertices`."""

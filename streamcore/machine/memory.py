@@ -13,6 +13,7 @@ from streamcore.machine import costs
 from streamcore.machine.runs import CLIQUES
 
 _SMALLER = "Use a larger machine, or a part of the graph."
+_TRIFLE = 4 << 20
 _MOST_SLOTS = 2**32 - 2  # kernels index a cell's vertices with 32 bits
 _CGROUPS = {  # by controller, which version 2 leaves empty: the limit, the usage, and the prefix in memory.stat
     "": ("memory.max", "memory.current", ""),
@@ -34,7 +35,7 @@ class Reservation:
     free: int = 0
 
 
-_reservations: set[Reservation] = set()
+_reservations: dict[Reservation, None] = {}  # in the order of their first grants
 _reserving = Lock()
 _own_reservation: ContextVar[Reservation | None] = ContextVar("reservation", default=None)
 
@@ -48,11 +49,11 @@ def reserving(reservation: Reservation) -> Iterator[None]:
     finally:
         _own_reservation.reset(token)
         with _reserving:
-            _reservations.discard(reservation)
+            _reservations.pop(reservation, None)
 
 
 class Allowance:
-    """The one budget that all work asks first: the memory that was free when it began, less other jobs' shares."""
+    """The one budget that work asks first: the memory that is free now. A job leaves other jobs their shares."""
 
     def __init__(self) -> None:
         self._available = available_bytes()
@@ -62,12 +63,14 @@ class Allowance:
         available = self._available
         if needed <= available and (own := _own_reservation.get()):
             with _reserving:
-                own.free, others = max(own.free, available), _reservations - {own}
-                # Counted from before the others took any, so that nothing is subtracted twice.
-                available = max(job.free for job in (own, *others)) - sum(job.size for job in others)
+                own.free, promised = max(own.free, available), 0
+                # Each job saw what was free before it and the later ones took any, so nothing is subtracted twice.
+                for job in reversed(_reservations | {own: None}):
+                    promised += 0 if job is own else job.size
+                    available = min(available, job.free - promised)
                 if needed <= available or needed <= own.size:
-                    own.size = max(own.size, needed)
-                    _reservations.add(own)
+                    own.size = max(own.size, own.free - self._available + needed)
+                    _reservations[own] = None
                     return
             remedy = "Other jobs have reserved the rest: ask again when they have ended."
         if needed > available:
@@ -75,6 +78,12 @@ class Allowance:
                 f"{work} needs about {_spell(needed)} for {what}, "
                 f"and {_spell(max(available, 0))} of memory is available. {remedy}"
             )
+
+
+def require_memory(needed: int, work: str, what: str) -> None:
+    """Ask once. Outside a job, a trifle is granted unasked, since asking would take longer than the work."""
+    if needed > _TRIFLE or _own_reservation.get():
+        Allowance().require(needed, work, what)
 
 
 class MemoryGuard:

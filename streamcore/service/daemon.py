@@ -98,6 +98,7 @@ class Daemon:
             self._pages.expire()
             if self.started.is_set():
                 self._watch.look()
+                self.graph.refresher.forget(self.graph.summary.version)
         logger.info("Stopping")
         starter.join(1 if self._owns_process else None)
         if starter.is_alive():

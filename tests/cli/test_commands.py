@@ -90,6 +90,7 @@ for arguments in [["query", "status", "--url", "{served.url}"], *([name, "--help
     assert result.returncode == 0, result.stderr
 
 
+@pytest.mark.slow
 def test_serve_follows_a_file_logs_json_and_stops_cleanly_while_watched(tmp_path):
     (edges := tmp_path / "calls.csv").write_text("when,caller,callee\n100,a,b\n101,b,a\n102,b,c\n")
     flags = ["--file", edges, "--follow", "--format", "csv", "--columns", "caller,callee,ts=when"]
@@ -155,6 +156,7 @@ def test_a_taken_port_is_named(served):
     assert "cannot listen on 127.0.0.1" in daemon.log and "Traceback" not in daemon.log
 
 
+@pytest.mark.slow
 def test_after_warmup_a_daemon_compiles_nothing(tmp_path):
     assert run("warmup", "--nucleus").exit_code == 0
     config = {"graph": {"nucleus_interval": "10ms"}}

@@ -88,6 +88,7 @@ def test_communities_also_merge_split_and_end():
 
 
 @pytest.mark.parametrize("seed", [1, -2])
+@pytest.mark.slow
 def test_a_minute_of_payments_has_a_ring_that_forms_raises_an_alert_and_ends(seed, tmp_path):
     """The demo's messages and settings. The rings are refreshed after each second's worth, as they are live."""
     with closing(PaymentStory()) as story:
@@ -114,6 +115,7 @@ def test_a_minute_of_payments_has_a_ring_that_forms_raises_an_alert_and_ends(see
     ]
 
 
+@pytest.mark.service
 def test_kafka_carries_the_same_stream():
     try:
         broker = Broker()
@@ -127,6 +129,7 @@ def test_kafka_carries_the_same_stream():
     assert cores == nx.core_number(nx.Graph(map(tuple, replay(events(1, 1)))))
 
 
+@pytest.mark.slow
 def test_a_terminal_shows_an_alert_and_gets_its_cursor_back_and_no_data_stays(tmp_path):
     reader, terminal = pty.openpty()
     env = os.environ | {"TERM": "xterm", "COLUMNS": "80", "LINES": "24", "TMPDIR": str(tmp_path)}
@@ -152,6 +155,7 @@ def test_a_terminal_shows_an_alert_and_gets_its_cursor_back_and_no_data_stays(tm
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.slow
 def test_without_a_terminal_it_prints_plain_lines_and_a_query_that_works(tmp_path):
     with Daemon(
         "--stream", "social", command="demo", env={"STREAMCORE_DATA_DIR": str(tmp_path / "real")}

@@ -83,6 +83,7 @@ def test_ids_computed_on_demand_are_stable(kind):
 
 @settings(max_examples=25)
 @given(st.integers(0, 2**32), st.sampled_from([1, 8, 40]))
+@pytest.mark.slow
 def test_ids_and_events_do_not_depend_on_algorithm_budget_or_restarts(seed, batch_size):
     rng = random.Random(seed)
     steady, restless, alive = Engine(kinds=("core", "truss")), Engine(kinds=("core", "truss")), set()

@@ -46,6 +46,7 @@ def test_any_small_stream(algorithm, batches):
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 @settings(max_examples=25)
 @given(seeds, st.sampled_from([20, 60, 200]), st.sampled_from([1, 10, 60]))
+@pytest.mark.slow
 def test_clusters_that_merge_split_and_drain_are_repaired_locally(algorithm, seed, size, batch_size):
     history = follow(StreamGraph(algorithm), nx.Graph(), clustered_batches(seed, size, 40, batch_size))
     assert not any(changes.stats.fresh_peels for changes in history[:-1])
@@ -66,6 +67,7 @@ def test_the_clustered_streams_hold_every_kind_of_event(algorithm):
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 @settings(max_examples=3)
 @given(seeds)
+@pytest.mark.slow
 def test_a_large_graph_is_repaired_locally(algorithm, seed):
     rng = random.Random(seed)
     model = nx.gaussian_random_partition_graph(1500, 15, 2, 0.5, 0.0004, seed=seed)
@@ -82,6 +84,7 @@ def test_a_large_graph_is_repaired_locally(algorithm, seed):
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 @settings(max_examples=15)
 @given(seeds)
+@pytest.mark.slow
 def test_the_budget_may_run_out_at_any_point(algorithm, seed):
     rng = random.Random(seed)
     graph, model, peels = StreamGraph(algorithm), nx.Graph(), []

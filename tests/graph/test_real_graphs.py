@@ -51,12 +51,14 @@ def test_core_triples(name):
 
 
 @pytest.mark.parametrize("name", [*REAL_GRAPHS[:3], REAL_GRAPHS[5]])
+@pytest.mark.slow
 def test_live_truss_triples(name):
     graph = streamed(name, truss=True)
     assert triple(graph, "truss") == expected("graphs")[name]["truss"]
     graph.verify()
 
 
+@pytest.mark.slow
 def test_core_numbers_agree_with_igraph_under_churn():
     edges = integer_rows("graphs/facebook_combined.txt")
     graph, present = StreamGraph.from_edges(edges), np.ones(len(edges), bool)

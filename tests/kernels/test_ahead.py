@@ -19,6 +19,7 @@ print(sum(slot_of.stats.cache_hits.values()))
 
 
 @pytest.mark.parametrize(("python", "hits"), [(sys.executable, 1), ("/no/python", 0)], ids=["works", "fails"])
+@pytest.mark.slow
 def test_a_call_takes_what_the_other_process_compiled_or_else_compiles(tmp_path, python, hits):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     assert (

@@ -3,6 +3,8 @@ import shutil
 import subprocess
 import sys
 
+import pytest
+
 from tests.support import ROOT
 
 SCRIPT = """
@@ -17,6 +19,7 @@ def edit(root, source):
         file.write("# edited\n")
 
 
+@pytest.mark.slow
 def test_the_cache_is_used_until_a_source_of_the_kernel_or_the_file_changes(tmp_path):
     shutil.copytree(ROOT / "streamcore", tmp_path / "streamcore")
 

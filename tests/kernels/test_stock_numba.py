@@ -42,6 +42,7 @@ def run(script, cache, stock="0"):
     return subprocess.check_output(command, cwd=ROOT, env=environment, text=True).strip()
 
 
+@pytest.mark.slow
 def test_each_way_has_its_own_cache(tmp_path):
     answers = [run(LOOK_UP, tmp_path, stock) for stock in "0101"]
     assert answers == ["overrides 0", "stock 0", "overrides 1", "stock 1"]
@@ -57,9 +58,11 @@ def test_each_way_has_its_own_cache(tmp_path):
     ],
     ids=["untested version", "missing name", "fails when used", "nothing can be cached"],
 )
+@pytest.mark.slow
 def test_a_numba_that_is_not_as_expected_still_works(tmp_path, change, answer):
     assert run(f"import numba; {change}{LOOK_UP}", tmp_path) == answer
 
 
+@pytest.mark.slow
 def test_cores_trusses_a_window_and_a_kind_agree_with_networkx(tmp_path):
     run(AGAINST_NETWORKX, tmp_path, stock="1")

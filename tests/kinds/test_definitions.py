@@ -54,6 +54,7 @@ def parents_by_cells(edges, r, s):
 @pytest.mark.parametrize(("r", "s"), PAIRS)
 @settings(max_examples=80)
 @given(clustered_edges())
+@pytest.mark.slow
 def test_numbers_communities_and_counts(r, s, edges):
     check_against_oracle(edges, r, s)
 

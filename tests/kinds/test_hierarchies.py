@@ -75,6 +75,7 @@ def in_two_parts(kind, given, seed):
 
 
 @for_cases(RANKED)
+@pytest.mark.slow
 def test_communities_are_the_connected_sets_from_each_number_up(kind, given):
     for seed in range(12):
         edges = in_two_parts(kind, given, seed)

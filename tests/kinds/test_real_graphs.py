@@ -18,6 +18,7 @@ def test_every_published_graph_is_listed():
 
 
 @pytest.mark.parametrize("name", REAL_GRAPHS)
+@pytest.mark.slow
 def test_every_kind(name):
     published, batches = expected("graphs")[name], inserts(integer_rows(name)[:, :2])
     for kind in published.keys() - {"vertices", "edges"}:

@@ -119,6 +119,7 @@ def test_replay(case):
 
 
 @pytest.mark.parametrize("case", _SEEDS[:12], indirect=True)  # a daemon takes a while to start and stop
+@pytest.mark.slow
 def test_http_and_a_restart(case):
     def served_edges(served):
         return edges(*(row[:2] for row in rows_in(served.http.get("/v1/decompose?kind=truss").text)))

@@ -10,6 +10,7 @@ from tests.support import data_file, expected
 
 
 @pytest.mark.parametrize("kind", ["core", "truss"])
+@pytest.mark.slow
 def test_a_small_budget_prints_the_same_bytes(kind, tmp_path):
     graph = data_file("graphs/CA-HepTh.txt")
     on_disk = output_of(graph, "--kind", kind, "--memory", "256KB", "--scratch", tmp_path)
@@ -23,6 +24,7 @@ def test_a_file_with_deletes_gives_the_graph_that_it_leaves():
 
 
 @pytest.mark.parametrize("kind", ["core", "truss"])
+@pytest.mark.slow
 def test_the_dense_part_keeps_its_numbers_and_communities(kind, tmp_path):
     graph, dense = data_file("graphs/CA-HepTh.txt"), tmp_path / "dense.parquet"
     output_of(graph, "--kind", kind, "--memory", "256KB", "--min-k", 6, "-o", dense)
@@ -63,6 +65,7 @@ def test_a_scratch_file_that_cannot_grow_is_a_clear_error(tmp_path):
 @pytest.mark.parametrize(
     "number", [signal.SIGTERM, signal.SIGINT, signal.SIGKILL], ids=lambda number: number.name
 )
+@pytest.mark.slow
 def test_no_scratch_file_outlives_the_process(number, tmp_path):
     command = [*DECOMPOSE, "-", "--memory", "1MB", "--scratch", tmp_path]
 

@@ -87,6 +87,7 @@ def streams(draw):
     top=st.none() | st.integers(1, 5),
     min_k=st.none() | st.none() | st.integers(1, 7),
 )
+@pytest.mark.slow
 def test_rows_equal_networkx_and_the_in_memory_path(kind, events, work, batch, top, min_k):
     with pytest.MonkeyPatch.context() as patch:
         squeeze(patch, work)
@@ -111,6 +112,7 @@ def test_every_way_of_peeling_is_exact(top, steps, monkeypatch):
 @pytest.mark.parametrize(("name", "memory"), [("CA-HepTh.txt", "256KB"), ("facebook_combined.txt", "600KB")])
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("options", [{}, {"top": 5}, {"min_k": 6}], ids=str)
+@pytest.mark.slow
 def test_real_graphs_give_the_in_memory_table(name, memory, kind, options, steps):
     edges = integer_rows(f"graphs/{name}")
     table = on_disk(array_batches(edges), kind, parse_size(memory), **options)
@@ -123,6 +125,7 @@ def test_real_graphs_give_the_in_memory_table(name, memory, kind, options, steps
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("text", [False, True], ids=["integers", "text"])
+@pytest.mark.slow
 def test_working_data_stays_within_the_budget(kind, text):
     edges, memory = integer_rows("graphs/CA-HepTh.txt"), parse_size("256KB")
     events = [(f"v{u}", f"v{v}") if text else (u, v) for u, v in edges.tolist()]

@@ -5,6 +5,8 @@ from collections import Counter
 from importlib.util import find_spec
 from pathlib import Path
 
+import pytest
+
 from tests.public.surface import public_objects, surface
 from tests.support import ROOT, unavailable
 
@@ -13,6 +15,7 @@ def listed(name):
     return set(Path(__file__).with_name(name).read_text().splitlines())
 
 
+@pytest.mark.slow
 def test_the_public_names_are_the_listed_ones(tmp_path):
     if not find_spec("pyspark"):
         unavailable("the Spark functions are public, and need `make install EXTRAS=dev,spark`")

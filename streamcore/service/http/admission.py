@@ -105,9 +105,11 @@ class Admission:
             work = _Work(partial(self._answer, scope, [earlier.task for earlier in works]))
             works.append(work)
             work.task.add_done_callback(lambda task: self._forget(key, task))
-        await work.wait(receive)
-        for message in work.messages:
-            await send(dict(message))
+        try:
+            await work.wait(receive)
+        finally:  # the framework answers 500, and then raises the cause for the log
+            for message in work.messages if work.task.done() else ():
+                await send(dict(message))
 
     async def download(self, scope: Scope, receive: Receive, send: Send) -> None:
         """Send a table. It holds a whole copy, so it keeps its place in the pool until it is read or given up."""

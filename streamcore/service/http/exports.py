@@ -33,19 +33,21 @@ def features_job(graph: PublishedGraph) -> "Job[pa.Table]":
     """The feature table. Every column is of one version, so rings are found anew if the graph has moved on."""
     from streamcore.analysis import features
 
-    return Job("features", replace(features.NEEDS, edges=True), _features, (graph,))
+    return Job("features", replace(features.NEEDS, edges=True, beside=graph.findings), _features)
 
 
 def _cells(view: GraphView, run: Run) -> CellTable:
     return view.cells()
 
 
-def _features(view: GraphView, run: Run, graph: PublishedGraph) -> "pa.Table":
+def _features(view: GraphView, run: Run) -> "pa.Table":
     from streamcore.analysis.features import feature_table
     from streamcore.findings.refresh import refresh
 
-    found = graph.rings.newest if graph.rings else Findings()
-    if found.version != view.version:
+    found: Findings = view.beside
+    if found.version == view.version:
+        view.skip_edges()
+    else:
         view.require(costs.FEATURES_AND_RINGS)
         found = refresh(view, found, run)
     return feature_table(view, found.ranking, run)

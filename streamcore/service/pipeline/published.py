@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from streamcore.answers.community import KindName
 from streamcore.errors import InputError
 from streamcore.events import EventBatch
+from streamcore.findings.tracker import Findings
 from streamcore.graph.refresher import Refresher
 from streamcore.machine.locks import FairLock, HalfChanged
 from streamcore.machine.runs import Run
@@ -120,6 +121,10 @@ class PublishedGraph:
         """Raise an error that says how to turn the kind on, unless it is."""
         if kind not in self.kinds:
             raise InputError(f"this daemon keeps no {kind} numbers: start it with --{kind} (graph.{kind})")
+
+    def findings(self) -> Findings:
+        """The newest, without waiting for a first refresh."""
+        return self.rings.newest if self.rings else Findings()
 
     def require_rings(self) -> "LiveRings":
         """The rings, or an error that says how to turn them on."""

@@ -149,6 +149,7 @@ def outcome(path, **options):
     st.just("auto") | st.sampled_from(FILE_FORMATS),
     st.sampled_from([None, None, "2,1", "u,v,id=3", "ts=3"]),
 )
+@pytest.mark.slow
 def test_no_text_crashes_a_reader_or_depends_on_the_block_size(folder, start, rest, format, columns):
     path = write(folder, "e", start + rest + b"\n" * 4100 + rest)
     options = {"format": format, "columns": columns}

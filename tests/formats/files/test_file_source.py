@@ -164,6 +164,7 @@ def test_a_pipe_is_read_as_it_fills(opened):
     assert edges(drain(source)) == ["2-3"]
 
 
+@pytest.mark.slow
 def test_a_daemon_follows_a_file_and_resumes_after_a_kill(tmp_path):
     path = write(tmp_path, "e.csv", "Source;Target\n1;2\n2;3\noops\n")
     with Daemon("--file", path, "--follow", "--data-dir", tmp_path / "data") as daemon:

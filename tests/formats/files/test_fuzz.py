@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 import pyarrow as pa
+import pytest
 
 from streamcore.config.files import FileConfig
 from streamcore.errors import InputError
@@ -101,6 +102,7 @@ def cap():
         resource.setrlimit(resource.RLIMIT_DATA, (size + 2**30,) * 2)
 
 
+@pytest.mark.slow
 def test_no_bytes_crash_a_parser_or_make_it_run_away():
     script = "from tests.formats.files.test_fuzz import *; fuzz(1, 1); cap(); print(fuzz(100))"
     done = subprocess.run(

@@ -207,6 +207,7 @@ def test_an_alert_that_is_too_large_goes_with_fewer_members():
 @pytest.mark.parametrize(
     "loss", ["restore", "restore without rings", "missing", "empty", "older", "old copy"]
 )
+@pytest.mark.slow
 def test_receivers_can_tell_the_rings_before_a_loss_from_those_after(tmp_path, caplog, loss):
     state, copy = tmp_path / "state", tmp_path / "copy"
     with Hook() as hook:
@@ -276,6 +277,7 @@ def test_a_bad_setting_stops_the_start_without_showing_a_secret(settings, words)
     assert "hush" not in str(caught.value)
 
 
+@pytest.mark.slow
 def test_random_kills_lose_no_alert_and_no_history(tmp_path):
     dice, rings = random.Random(14), [[f"{ring}:{n}" for n in range(8)] for ring in range(12)]
     batches = [[{"u": u, "v": v, "ts": 1000} for u, v in BACKGROUND]]

@@ -135,6 +135,7 @@ def test_a_page_of_another_origin_can_neither_write_nor_read(open_daemon, header
     assert open_daemon.client.version == 0
 
 
+@pytest.mark.service
 def test_in_a_real_browser(tmp_path):
     """The other origin is a second loopback server of the test's own. No name resolves to anything else."""
     chromium = shutil.which("chromium") or unavailable("Chromium not found: apt-get install chromium")

@@ -218,6 +218,37 @@ def test_jobs_are_not_granted_the_same_memory(monkeypatch):
     refresher.get(0, job_of(job, 1000))
 
 
+def test_what_an_old_job_saw_free_is_not_granted_twice(monkeypatch):
+    free, refresher = [1000], refresher_of(EventGraph())
+    monkeypatch.setattr(memory, "available_bytes", lambda: free[0])
+
+    def job(view, run, sizes):
+        Allowance().require(sizes[0], "the job", "its copy")
+        free[0] = 400  # the graph has grown
+        if sizes[1:]:
+            refresher.get(0, job_of(job, sizes[1:], keep=False))
+
+    refresher.get(0, job_of(job, (10, 350, 50)))
+    free[0] = 1000
+    with pytest.raises(TooLargeError, match="Other jobs"):
+        refresher.get(0, job_of(job, (10, 350, 350)))
+
+
+def test_a_daemon_drops_stale_results_by_itself(served):
+    served.http.get("/v1/decompose")
+    assert served.daemon.graph.refresher._slots
+    served.post_events([("a", "z")])
+    wait_until(lambda: not served.daemon.graph.refresher._slots)
+
+
+def test_a_query_that_fails_gets_the_usual_error_and_is_counted(served, monkeypatch):
+    monkeypatch.setattr(Engine, "shells", lambda engine: 1 / 0)
+    assert refusal(served.http.get("/v1/shells")) == (500, "the daemon failed to answer: see its log")
+    monkeypatch.undo()
+    with httpx.Client(trust_env=False) as http:
+        assert 'requests_total{code="500",route="/v1/shells"} 1.0' in http.get(served.url + "/metrics").text
+
+
 def test_a_caller_that_needs_a_later_version_keeps_no_run_alive():
     graph, gone, begun = EventGraph(), threading.Event(), threading.Event()
     engine, refresher = graph.engine, refresher_of(graph)
@@ -322,6 +353,7 @@ def test_a_live_graph_gives_the_table_of_its_edges(ids):
 
 
 @pytest.mark.parametrize("path", [path for path in JOBS if "distance" not in path])
+@pytest.mark.slow
 def test_the_estimate_covers_the_arrays_that_a_job_makes(served, monkeypatch, path):
     ends = np.random.default_rng(1).integers(0, 20_000, (2, 200_000)).tolist()
     served.http.get(path)  # compiles

@@ -68,6 +68,7 @@ def test_every_operation_is_tried(schema):
 
 
 @pytest.mark.parametrize("label", OPERATIONS)
+@pytest.mark.slow
 def test_valid_and_invalid_requests(schema, label):
     method, path = label.split()
     operation = schema[path][method]

@@ -74,7 +74,7 @@ def make(tmp_path, monkeypatch):
 
 STEPS = {
     # step: the collaborator that fails, then whether the batch is stored, visible and published
-    "screen": (lambda parts: (parts.graph.live, "screen"), False, False, False),
+    "validate": (lambda parts: (parts.graph.live, "validate"), False, False, False),
     "size limit": (lambda parts: (writer_module, "net_growth"), False, False, False),
     "log": (lambda parts: (parts.store, "append"), False, False, False),
     "apply": (lambda parts: (parts.graph.live, "apply"), True, False, False),

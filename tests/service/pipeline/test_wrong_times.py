@@ -97,6 +97,7 @@ def test_stray_years_erase_nothing_and_the_history_ages_on_after_a_rewind(tmp_pa
         ([YEAR, 0] * 4 + [YEAR], False),
     ],
 )
+@pytest.mark.slow
 def test_a_wrong_clock_leaves_the_history_whole(tmp_path, set_clock, errors, restart):
     def live_through(steps):
         with running(keeping(tmp_path)) as served:
@@ -136,6 +137,7 @@ def test_the_wall_clock_follows_a_jump_only_once_it_has_lasted(set_clock, monkey
 
 
 @pytest.mark.parametrize("crash", [False, True])
+@pytest.mark.slow
 def test_a_start_without_history_deletes_nothing(tmp_path, crash):
     settings = {"window.length": "1d"}
     with running(rings_on(tmp_path / "state") | settings) as served:

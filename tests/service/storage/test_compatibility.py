@@ -99,6 +99,7 @@ def test_a_snapshot_can_be_read_from_the_documentation_alone(tmp_path):
 
 
 @pytest.mark.parametrize("snapshot", ["newest", "previous"])
+@pytest.mark.slow
 def test_a_daemon_opens_all_of_a_released_daemons_directory(tmp_path, snapshot):
     path, report = shutil.copytree(STORED / "7bb1557", tmp_path / "data"), []
     if snapshot == "previous":

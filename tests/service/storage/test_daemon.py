@@ -9,6 +9,7 @@ from contextlib import suppress
 
 import httpx
 import networkx as nx
+import pytest
 
 from tests.daemons import Daemon
 from tests.service.storage.states import flip, snapshots_in
@@ -18,6 +19,7 @@ def published(daemon):
     return daemon.get("/v1/hierarchy"), sorted(daemon.http.get("/v1/export").text.splitlines())
 
 
+@pytest.mark.slow
 def test_kills_a_damaged_snapshot_and_a_second_process_lose_no_acknowledged_write(tmp_path):
     edges = list(nx.gnm_random_graph(300, 9000, seed=1).edges)
     config = {"storage": {"snapshot_events": 40}}
@@ -61,6 +63,7 @@ def test_kills_a_damaged_snapshot_and_a_second_process_lose_no_acknowledged_writ
     assert f"{count - 1:,} edges, {count - 1:,} edge ids" in report
 
 
+@pytest.mark.slow
 def test_a_disk_that_takes_no_writes_stops_intake_and_nothing_else(tmp_path):
     state, source = tmp_path / "state", tmp_path / "events.jsonl"
     source.write_text('{"u": 0, "v": 1}\n')
@@ -86,6 +89,7 @@ def test_a_disk_that_takes_no_writes_stops_intake_and_nothing_else(tmp_path):
         assert answer == {"version": version + 1, "cores": {"0": 2, "refused": 0}}
 
 
+@pytest.mark.slow
 def test_a_window_survives_a_kill_and_the_wall_clock_empties_it(tmp_path):
     now = time.time()
     flags = "--data-dir", tmp_path, "--window", "1h", "--min-count", "2"
