@@ -24,6 +24,8 @@ __all__ = ["Config", "Limits", "load_config"]
 class Config(Struct, kw_only=True, forbid_unknown_fields=True):
     """All settings, by section."""
 
+    name: str | None = None
+    """What this graph is called in the status, in alerts and in the metrics."""
     http: HttpConfig = field(default_factory=HttpConfig)
     graph: GraphConfig = field(default_factory=GraphConfig)
     batch: BatchConfig = field(default_factory=BatchConfig)
@@ -47,6 +49,8 @@ class Config(Struct, kw_only=True, forbid_unknown_fields=True):
         """The rules between sections. Other commands read the same file, without the daemon's flags."""
         if self.history.keep is not None and not self.storage.data_dir:
             raise InputError("--history (history.keep) needs --data-dir (storage.data_dir)")
+        if self.storage.bootstrap_from and not self.storage.data_dir:
+            raise InputError("--bootstrap-from (storage.bootstrap_from) needs --data-dir (storage.data_dir)")
         if self.alerts.has_receiver and not self.finds_rings:
             raise InputError(
                 "alerts need rings: drop --no-rings (rings.enabled), or the receivers under alerts"

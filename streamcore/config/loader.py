@@ -31,6 +31,7 @@ SHORT_NAMES = {
     "rings": "rings.enabled",
     "history": "history.keep",
     "data_dir": "storage.data_dir",
+    "bootstrap_from": "storage.bootstrap_from",
     "initial_graph": "graph.initial_graph",
     "window": "window.length",
     "min_count": "window.min_count",

@@ -12,6 +12,8 @@ class StorageConfig(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
 
     data_dir: str | None = None
     """None keeps the state in memory only."""
+    bootstrap_from: str | None = None
+    """A backup, or a daemon's address, that fills the data directory if it is empty."""
     snapshot_interval: str | float = "5m"
     """The longest that a change waits for a snapshot."""
     snapshot_events: int | None = None

@@ -22,7 +22,7 @@ from streamcore.service.http import explorer
 from streamcore.service.http.access import Access
 from streamcore.service.http.app import Gate, liveness_router, operations_router
 from streamcore.service.http.pages import Pages
-from streamcore.service.http.routes import communities, events, numbers, rankings, rings, vertices
+from streamcore.service.http.routes import backup, communities, events, numbers, rankings, rings, vertices
 from streamcore.service.http.server import HttpServer
 from streamcore.service.loading import load_graph, load_initial_graph, refresh_job
 from streamcore.service.metrics import Metrics, Status
@@ -62,7 +62,8 @@ class Daemon:
         self.graph = PublishedGraph(config.graph.live_kinds + config.graph.refreshed_kinds)
         self._intake, self._feed, self._pages = Intake(config.batch), Feed(limits), Pages(limits.paged_rows)
         self._watch = SourceWatch(self._sources, self._intake)
-        self._metrics = Metrics(config.graph.algorithm, config.graph.live_kinds, self.status)
+        self._metrics = Metrics(config.graph.algorithm, config.graph.live_kinds, self.status, config.name)
+        self._store = Store(config.storage, config.history.keep) if config.storage.data_dir else None
         # A request tries the routes in turn, so the cheapest and the busiest come first.
         routers = (
             liveness_router(),
@@ -73,10 +74,10 @@ class Daemon:
             rankings.create_router(self.graph, limits),
             rings.create_router(self.graph, limits),
             vertices.create_router(self.graph, limits, self._pages),
+            backup.create_router(self.graph, self._store),
             explorer.create_router(self.graph, config),
         )
         gate = Gate(routers, access, self.started.is_set, lambda: self.graph.summary.version, self._metrics)
-        self._store = Store(config.storage, config.history.keep) if config.storage.data_dir else None
         self._server = HttpServer(config.http, access, gate)
         self.url = self._server.url
 
@@ -86,6 +87,7 @@ class Daemon:
         if self._owns_process:
             signal.signal(signal.SIGTERM, self._on_signal)
             signal.signal(signal.SIGINT, self._on_signal)
+            signal.signal(signal.SIGHUP, lambda number, frame: self._server.reload())
             sys.setswitchinterval(_SWITCH_SECONDS)
         logger.info("streamcore %s is listening on %s", version.describe(), self.url)
         self._spawn("http", self._server.serve)
@@ -123,11 +125,14 @@ class Daemon:
         lags = [source["lag"] for source in sources.values()]
         summary = self.graph.summary
         return {
+            "name": self._config.name,
             "version": summary.version,
             "vertices": summary.vertices,
             "edges": summary.edges,
             "max_core": summary.max_core,
             "lag": None if None in lags else sum(lags),
+            "capacity_ratio": summary.edges / self._config.limits.edges,
+            "incomplete": None,
             "started": started,
             "ready": ready,
             "events": {
@@ -153,6 +158,7 @@ class Daemon:
     def _start(self) -> None:
         config, store = self._config, self._store
         self.graph.open(load_graph(config, store), store.archive if store else None)
+        self._metrics.open(self.graph.live.engine)
         sources, limit, waits = self._sources, config.limits.edges, config.window.wait_for_clock
         self._pipeline = Pipeline(self.graph, self._intake, store, sources, self._metrics, limit, waits)
         self._pipeline.start(self._spawn)
@@ -195,6 +201,8 @@ class Daemon:
         )
         self._parts.callback(self._feed.close)
         for sink in self._sinks.values():
+            if hasattr(sink, "wait_for"):
+                sink.wait_for(lambda: self._ready)
             self._parts.enter_context(closing(sink)).open(self.graph.snapshot)
             listeners.append(sink.publish)
         for kind in self._config.graph.refreshed_kinds:

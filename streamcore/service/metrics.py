@@ -16,6 +16,7 @@ from streamcore.answers.community import HAPPENINGS, KindName
 
 if TYPE_CHECKING:
     from streamcore.graph.changes import Changes
+    from streamcore.graph.engine import Engine
 
 Status = dict[str, Any]
 
@@ -29,7 +30,11 @@ class Metrics:
     """Counts what the daemon does, and renders that with its status for Prometheus."""
 
     def __init__(
-        self, algorithm: str, live_kinds: tuple[KindName, ...], status: Callable[[], Status]
+        self,
+        algorithm: str,
+        live_kinds: tuple[KindName, ...],
+        status: Callable[[], Status],
+        name: str | None = None,
     ) -> None:
         self.rejected = self.filtered = 0
         self._counting = threading.Lock()
@@ -61,6 +66,9 @@ class Metrics:
             self._demotions(kind)
             for happening in HAPPENINGS:
                 self._communities(kind, happening)
+
+    def open(self, engine: "Engine") -> None:
+        """Take the graph as it was restored, before any batch."""
 
     def stage(self, name: str, seconds: float) -> None:
         """Note the time that a batch spent in a stage."""

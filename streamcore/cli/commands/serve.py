@@ -22,6 +22,9 @@ def _switch(name: str, meaning: str) -> Any:
 @click.option("--config", "config_file", metavar="FILE", envvar="STREAMCORE_CONFIG", help="A YAML file.")
 @click.option("--listen", metavar="HOST:PORT", help=f"Where to answer; {DEFAULT_LISTEN} by default.")
 @click.option("--data-dir", metavar="DIR", help="Where the state is kept. Without it, only in memory.")
+@click.option(
+    "--bootstrap-from", metavar="FILE|URL", help="A backup or a daemon that fills an empty --data-dir."
+)
 @click.option("--initial-graph", metavar="FILE", help="Edges to load first, if the state is empty.")
 @click.option("--kafka", metavar="SERVERS", help="Kafka brokers, as host:port,host:port.")
 @click.option("--topic", metavar="NAME", help="The topic of edge events.")

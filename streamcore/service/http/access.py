@@ -22,12 +22,18 @@ class Access:
 
     def __init__(self, config: HttpConfig) -> None:
         self._config = config
-        self._write_digest = _token_digest("token", config.token, config.token_file)
-        self._read_digest = _token_digest("read_token", config.read_token, config.read_token_file)
         self._hosts = {"localhost", *map(_host_name, (config.listen, *config.allowed_hosts))}
-        self.has_token = bool(self._write_digest or self._read_digest)
-        if self._read_digest and self._read_digest == self._write_digest:
+        self.read_tokens()
+        self.has_token = any(self._digests)
+
+    def read_tokens(self) -> None:
+        """Read the token files, which may have changed. If this raises, the tokens stay as they were."""
+        config = self._config
+        writers = _token_digests("token", config.token, config.token_file)
+        readers = _token_digests("read_token", config.read_token, config.read_token_file)
+        if set(writers) & set(readers):
             raise InputError("http.read_token equals http.token, so it could write: give it its own value")
+        self._digests = writers, readers
 
     def check_address(self, address: str) -> None:
         """Refuse to listen beyond this machine without a token, unless that was asked for."""
@@ -56,8 +62,9 @@ class Access:
             raise Refusal(401, "this daemon needs a token: send the header `Authorization: Bearer TOKEN`")
         # Digests have one length, so the comparison tells neither a token's prefix nor its length.
         digest = hashlib.sha256(token.strip()).digest()
-        may_write = hmac.compare_digest(digest, self._write_digest)
-        may_read = hmac.compare_digest(digest, self._read_digest)
+        may_write, may_read = (
+            any(hmac.compare_digest(digest, known) for known in sort) for sort in self._digests
+        )
         if not (may_write or may_read):
             raise Refusal(401, "the token is wrong: use the daemon's http.token or http.read_token")
         if not (may_write or reading):
@@ -97,7 +104,8 @@ def _is_address(name: str) -> bool:
     return True
 
 
-def _token_digest(key: str, secret: Secret | None, file: str | None) -> bytes:
+def configured_tokens(key: str, secret: Secret | None, file: str | None) -> list[str]:
+    """The tokens of one sort, which stand one on each line. `key` names the setting under `http`."""
     if secret is not None and file is not None:
         raise InputError(f"http.{key} and http.{key}_file are both set: keep one")
     if file is not None:
@@ -106,8 +114,14 @@ def _token_digest(key: str, secret: Secret | None, file: str | None) -> bytes:
         except OSError as error:
             raise InputError(f"cannot read http.{key}_file {file}: {error.strerror}") from None
     if secret is None:
-        return b""
-    token = secret.reveal().strip()
-    if not (token and token.isascii() and token.isprintable()):
-        raise InputError(f"http.{key} must be one line of ASCII text, such as `openssl rand -hex 32` prints")
-    return hashlib.sha256(token.encode()).digest()
+        return []
+    tokens = list(filter(None, map(str.strip, secret.reveal().split("\n"))))
+    if not (tokens and all(token.isascii() and token.isprintable() for token in tokens)):
+        raise InputError(
+            f"http.{key} must be one line of ASCII text for each token, such as `openssl rand -hex 32` prints"
+        )
+    return tokens
+
+
+def _token_digests(key: str, secret: Secret | None, file: str | None) -> list[bytes]:
+    return [hashlib.sha256(token.encode()).digest() for token in configured_tokens(key, secret, file)]

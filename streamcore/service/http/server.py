@@ -1,5 +1,6 @@
 """The listening socket and the thread that serves it."""
 
+import logging
 import socket
 import ssl
 import threading
@@ -10,6 +11,8 @@ from starlette.types import ASGIApp
 from streamcore.config.service import HttpConfig
 from streamcore.errors import InputError
 from streamcore.service.http.access import Access
+
+logger = logging.getLogger(__name__)
 
 _GRACE_SECONDS = 3
 _KEEP_ALIVE_SECONDS = 75
@@ -33,7 +36,10 @@ class HttpServer:
             timeout_graceful_shutdown=_GRACE_SECONDS,
         )
         settings.load()
-        settings.ssl = _tls_context(config)
+        self._config, self._access = config, access
+        settings.ssl = self._tls = _tls_context(config)
+        if self._tls is not None:  # called at every handshake, also without a name
+            self._tls.sni_callback = lambda connection, name, first: setattr(connection, "context", self._tls)
         self._socket = _listen(config, access)
         host, port = self._socket.getsockname()[:2]
         self.url = f"{'https' if config.tls_cert else 'http'}://{f'[{host}]' if ':' in host else host}:{port}"
@@ -45,6 +51,17 @@ class HttpServer:
             self._server.run([self._socket])
         finally:
             self._finished.set()
+
+    def reload(self) -> None:
+        """Read the tokens and the certificate again. Open connections stay, and so does all else after an error."""
+        try:
+            tls = _tls_context(self._config)
+            self._access.read_tokens()
+        except InputError as error:
+            logger.error("The tokens and the certificate stay as they were: %s", error)
+        else:
+            self._tls = tls
+            logger.info("Read the tokens and the certificate again")
 
     def stop(self) -> None:
         """Let the answers under way finish, for a few seconds at most."""
