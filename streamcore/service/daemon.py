@@ -87,7 +87,8 @@ class Daemon:
         if self._owns_process:
             signal.signal(signal.SIGTERM, self._on_signal)
             signal.signal(signal.SIGINT, self._on_signal)
-            signal.signal(signal.SIGHUP, lambda number, frame: self._server.reload())
+            if not callable(signal.getsignal(signal.SIGHUP)):  # the demo has its own use for it
+                signal.signal(signal.SIGHUP, lambda number, frame: self._server.reload())
             sys.setswitchinterval(_SWITCH_SECONDS)
         logger.info("streamcore %s is listening on %s", version.describe(), self.url)
         self._spawn("http", self._server.serve)
