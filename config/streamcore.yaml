@@ -3,6 +3,8 @@
 # Every key is shown with its default, so keep only those you change. Flags override STREAMCORE_* variables,
 # which override this file. See docs/reference/configuration.md.
 
+name: null                      # what this graph is called in the status, in alerts and in the metrics
+
 http:                           # docs/guides/security.md
   listen: 127.0.0.1:8470        # any address but loopback needs a token, or allow_unauthenticated
   token: null                   # reads and writes; better given as STREAMCORE_TOKEN or in a file
@@ -27,6 +29,7 @@ batch:
 
 storage:                        # docs/guides/durability.md
   data_dir: null                # without it the state is in memory only
+  bootstrap_from: null          # a backup, or a daemon's address, that fills an empty data_dir
   snapshot_interval: 5m         # the longest that a change waits for a snapshot
   snapshot_events: null         # logged events that bring a snapshot forward; null scales with the graph
 

@@ -1,6 +1,7 @@
 """Tokens, TLS, web pages of other origins, and the limits."""
 
 import shutil
+import signal
 import socket
 import threading
 from functools import partial
@@ -14,7 +15,7 @@ from streamcore.client import Client, Refused, Unreachable
 from streamcore.config import load_config
 from streamcore.errors import InputError
 from streamcore.service.http.access import Access
-from tests.daemons import DEADLINE
+from tests.daemons import DEADLINE, Daemon, wait_until
 from tests.service.running import clique, refusal, running
 from tests.support import unavailable
 
@@ -89,6 +90,47 @@ def test_the_read_token_only_reads(guarded):
         assert (error.value.status, writer.edge_count) == (403, 0)
         writer.insert(1, 2)
         assert reader.cores([1]) == reader.cores(1) == {1: 1}
+
+
+def test_sighup_reads_the_tokens_again_and_keeps_them_if_the_file_is_wrong(tmp_path):
+    (tokens := tmp_path / "tokens").write_text("one\r\n\ntwo\n")
+
+    def accepted():
+        answers = {
+            token: daemon.http.get("/v1/shells", headers={"Authorization": f"Bearer {token}"})
+            for token in ("one", "two", "three")
+        }
+        return [token for token, answer in answers.items() if answer.status_code == 200]
+
+    with Daemon("--read-token-file", tokens) as daemon:
+        assert accepted() == ["one", "two"]
+        tokens.write_text("two\nthree")
+        daemon.process.send_signal(signal.SIGHUP)
+        wait_until(lambda: accepted() == ["two", "three"])
+        tokens.write_text("")
+        daemon.process.send_signal(signal.SIGHUP)
+        wait_until(lambda: "stay as they were" in daemon.log)
+        assert accepted() == ["two", "three"] and daemon.http.get("/v1/shells").status_code == 401
+
+
+def test_a_renewed_certificate_serves_new_connections(tmp_path):
+    def issue(name):
+        (authority := trustme.CA()).cert_pem.write_to_path(tmp_path / name)
+        authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(
+            tmp_path / "server.pem"
+        )
+        return str(tmp_path / name)
+
+    old = issue("old.pem")
+    with running({"http.tls_cert": str(tmp_path / "server.pem")}) as served:
+        for renewal in "new.pem", "newer.pem":
+            new = issue(renewal)
+            served.daemon._server.reload()
+            with Client(served.url, ca_file=new) as client:
+                assert client.version == 0
+            with Client(served.url, ca_file=old) as client, pytest.raises(Unreachable, match="--ca-file"):
+                client.status()
+            old = new
 
 
 def test_tls(tmp_path):
