@@ -20,7 +20,8 @@ COMMANDS = {
     "rings": "Find the rings in a file, without a daemon.",
     "replay": "Play a file's events in steps of time: rings, features or a summary.",
     "kinds": "List the kinds of decomposition.",
-    "verify": "Check a data directory.",
+    "backup": "Save a running daemon's state in one file.",
+    "verify": "Check a backup or a data directory.",
     "warmup": "Compile the kernels ahead of the first start.",
 }
 

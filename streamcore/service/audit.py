@@ -1,5 +1,6 @@
-"""A full check of a data directory that changes nothing in it."""
+"""A full check of a data directory or a backup that changes nothing in it."""
 
+import json
 import shutil
 import tempfile
 from collections.abc import Callable
@@ -11,6 +12,7 @@ from streamcore.graph.event_graph import EventGraph
 from streamcore.graph.snapshot_file import Head
 from streamcore.service.findings.database import RINGS_ADVICE, RingDatabase
 from streamcore.service.storage import recovery
+from streamcore.service.storage.backup import unpack_backup
 from streamcore.service.storage.contents import read_snapshot
 from streamcore.service.storage.directory import Directory
 from streamcore.service.storage.errors import Damaged, StorageError
@@ -37,15 +39,41 @@ def audit(path: str, report: Report) -> None:
             recovery.require_layout(directory)
             if not directory.backup.exists():
                 raise StorageError(f"{path} holds no streamcore state: it has no {directory.log.name}")
-            backup = read_snapshot(directory.backup)
-            report(f"{directory.backup.name}: sound, and restored at the next start")
-            graph = recovery.load(backup, directory.backup, _empty_graph(backup.head))
-            _audit_graph(graph, backup.head, report)
+            _audit_snapshot(directory.backup, "sound, and restored at the next start", report)
         _audit_past(directory, report, rings_ran=last_ring is not None)
     except OSError as error:
         raise StorageError(f"cannot read {error.filename or path}: {error.strerror}") from error
     finally:
         directory.unlock()
+
+
+def audit_backup(path: str, report: Report) -> None:
+    """Report what a backup holds, with its sources' positions. Raises unless every part of it is sound."""
+    with tempfile.TemporaryDirectory() as scratch:
+        directory = Directory(scratch)
+        try:
+            unpack_backup(Path(path).expanduser(), path, directory)
+            head = _audit_snapshot(directory.backup, "sound", report)
+            for source, checkpoint in head.checkpoints.items():
+                # What a decoder remembers is no part of the position, and may be long.
+                position = {key: value for key, value in checkpoint.items() if key != "decoder"}
+                report(f"position of {source}: {json.dumps(position)}")
+            if not head.checkpoints:
+                report("positions: none, since no source has been read")
+            _audit_past(directory, report, rings_ran=False)
+        except StorageError as error:
+            raise type(error)(str(error).replace(f"{scratch}/", f"{path}: ")) from error
+        except OSError as error:
+            raise StorageError(
+                f"cannot unpack {path} into {Path(scratch).parent}: {error.strerror}. TMPDIR names another place"
+            ) from error
+
+
+def _audit_snapshot(path: Path, verdict: str, report: Report) -> Head:
+    snapshot = read_snapshot(path)
+    report(f"{path.name}: {verdict}")
+    _audit_graph(recovery.load(snapshot, path, _empty_graph(snapshot.head)), snapshot.head, report)
+    return snapshot.head
 
 
 def _audit_state(directory: Directory, log: Log, report: Report) -> None:

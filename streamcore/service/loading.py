@@ -1,6 +1,7 @@
 """The slow part of a start: restoring the graph, compiling its kernels and reading the initial graph."""
 
 import logging
+import os
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,6 +15,7 @@ from streamcore.kinds import kind_named
 from streamcore.machine.costs import Cost
 from streamcore.machine.disposal import release_unused, trim_heap
 from streamcore.machine.runs import PLAIN_RUN
+from streamcore.service.http.access import configured_tokens
 from streamcore.service.pipeline.intake import Intake
 from streamcore.service.pipeline.pipeline import BadEvent
 from streamcore.service.storage import Store
@@ -43,11 +45,27 @@ def load_graph(config: Config, store: Store | None) -> "EventGraph":
     if store is None:
         logger.warning("No --data-dir: the state is in memory only, and is lost when the daemon stops")
         return live
+    if source := config.storage.bootstrap_from:
+        if store.has_state:
+            logger.info("The data directory has a state, so --bootstrap-from is ignored")
+        else:
+            fill_store(config, store, live, source)
     live = store.recover(live)
     trim_heap()
     store.remember_mapping(config.messages, holds_events=live.engine.version > 0)
     logger.info("The data directory %s holds version %d", config.storage.data_dir, live.engine.version)
     return live
+
+
+def fill_store(config: Config, store: Store, like: "EventGraph", source: str) -> None:
+    """Fill an empty store from a backup file, or from a daemon that takes this one's token."""
+    from streamcore.service.storage.bootstrap import bootstrap  # brings the HTTP client
+
+    http = config.http
+    tokens = configured_tokens("read_token", http.read_token, http.read_token_file)
+    tokens = tokens or configured_tokens("token", http.token, http.token_file)
+    logger.info("Filling %s from a backup", store.directory.path)
+    bootstrap(store, like, source, next(iter(tokens), None), os.environ.get("STREAMCORE_CA_FILE"))
 
 
 def refresh_job(kind: str) -> "Job[CommunityIndex]":

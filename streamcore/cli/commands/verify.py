@@ -1,23 +1,30 @@
 """`streamcore verify`: check a data directory or a backup."""
 
+import os
+
 import click
+from click.core import ParameterSource
 
 
 @click.command("verify")
+@click.argument("file", required=False)
 @click.option(
-    "--data-dir",
-    required=True,
-    metavar="DIR",
-    envvar="STREAMCORE_DATA_DIR",
-    help="The directory of a stopped daemon, or a backup.",
+    "--data-dir", metavar="DIR", envvar="STREAMCORE_DATA_DIR", help="The directory of a stopped daemon."
 )
-def command(data_dir: str) -> None:
-    """Check a data directory, changing nothing.
+@click.pass_context
+def command(context: click.Context, file: str | None, data_dir: str | None) -> None:
+    """Check a backup FILE or a data directory, changing nothing.
 
     Tests every checksum, restores the state as the daemon would, and compares it with a computation from
     scratch. The exit status is 0 only if all of it is sound.
     """
-    from streamcore.service.audit import audit  # imports Numba, which --help must not
+    if file is not None and context.get_parameter_source("data_dir") == ParameterSource.COMMANDLINE:
+        raise click.UsageError("Give a backup FILE or --data-dir, not both.")
+    if not (path := data_dir if file is None else file):
+        raise click.UsageError("Give a backup FILE, or --data-dir DIR.")
 
-    audit(data_dir, click.echo)
+    from streamcore.service.audit import audit, audit_backup  # imports Numba, which --help must not
+
+    check = audit if file is None or os.path.isdir(path) else audit_backup
+    check(path, click.echo)
     click.echo("ok")

@@ -2,8 +2,9 @@
 
 import sqlite3
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,8 @@ RINGS_ADVICE = (
 )
 
 _FORMAT = 1
+_COPY_PAGES = 1024  # at a time; other threads wait for one such step at most
+_COPY_PAUSE_SECONDS = 0.001
 _COLUMNS = "id", "score", "expected_edges", "gaps"  # of its records
 _SCHEMA = f"""
     PRAGMA auto_vacuum = FULL;
@@ -105,6 +108,27 @@ class RingDatabase:
                 "SELECT shape FROM steps UNION ALL SELECT scores FROM refreshes"
             ):
                 self.decode(data)
+
+    def copy_to(self, path: Path, between_steps: Callable[[], None]) -> None:
+        """Write a new file with the contents as of one commit. `between_steps` may raise to give it up.
+
+        Other threads go on meanwhile. They share this connection, so SQLite carries their commits into the copy.
+        """
+
+        def let_others_in(status: int, remaining: int, total: int) -> None:
+            if status == sqlite3.SQLITE_DONE:
+                return
+            self._turn.release()
+            try:
+                between_steps()
+                time.sleep(_COPY_PAUSE_SECONDS)  # or the lock would come straight back
+            finally:
+                self._turn.acquire()
+            self._connection.execute("SELECT 1")  # raises if it has been closed
+
+        with self._turn, self._explained(), closing(sqlite3.connect(path)) as copy:
+            copy.executescript("PRAGMA synchronous = OFF; PRAGMA journal_mode = OFF")
+            self._connection.backup(copy, pages=_COPY_PAGES, progress=let_others_in)
 
     def decode(self, data: bytes) -> tuple[dict[str, Any], dict[str, Any]]:
         """A record that was stored here."""

@@ -48,6 +48,11 @@ class Journal:
         self._spared_version: int = spared[0] if spared else -1
         self._spared_serial: int = spared[1] if spared else 0
 
+    @property
+    def database(self) -> RingDatabase:
+        """Where it is stored, together with the ring ids and the alerts."""
+        return self._database
+
     def reload(self) -> None:
         """Read the two marks again, after a transaction."""
         self.forgotten: tuple[int, int] = tuple(self._database.note("forgotten", (0, 0)))

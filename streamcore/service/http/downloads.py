@@ -1,7 +1,8 @@
-"""Tables as answers that are sent a chunk at a time."""
+"""Tables and backups as answers that are sent a chunk at a time."""
 
 import io
 from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
 from starlette.responses import StreamingResponse
@@ -14,6 +15,8 @@ if TYPE_CHECKING:
 
 CHUNK_ROWS = 4096
 """Few enough that making a chunk does not keep the interpreter from other threads."""
+
+BACKUP_TYPE = "application/zip"
 
 _PARQUET_ROWS = 1 << 17  # in a row group
 _MEDIA_TYPES = {
@@ -35,17 +38,27 @@ class Download(StreamingResponse):
     """A file as an answer. It is among the status's jobs while it is encoded and sent."""
 
     def __init__(
-        self, refresher: Refresher, name: str, version: int, format: str, body: Iterator[bytes]
+        self,
+        refresher: Refresher,
+        name: str,
+        version: int,
+        format: str,
+        body: Iterator[bytes],
+        held: ExitStack | None = None,
     ) -> None:
+        """What is `held` for the body is released when the answer ends, even if its client has gone."""
         headers = {
             "Streamcore-Version": str(version),
             "Content-Disposition": f'attachment; filename="{name}-{version}.{format}"',
         }
-        super().__init__(body, headers=headers, media_type=_MEDIA_TYPES[format])
+        super().__init__(
+            body, headers=headers, media_type=BACKUP_TYPE if format == "zip" else _MEDIA_TYPES[format]
+        )
+        self._held = held or ExitStack()
         self._shown = refresher.showing(f"download {name}.{format}", version, "sending")
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        with self._shown:
+        with self._shown, self._held:
             await super().__call__(scope, receive, send)
 
 

@@ -3,7 +3,9 @@
 import fcntl
 import os
 import re
+import shutil
 import socket
+import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -34,6 +36,9 @@ class Directory:
         """The highest ring id that anyone can have seen. It exposes a rings.sqlite that is lost or old."""
         self.restored = self.path / "restored"
         """The millisecond at which this state was made from a backup."""
+        self.mapping = self.path / "mapping.json"
+        self.incoming = self.path / "restore.incoming"
+        """A whole state that was made from a backup, while its files move up into the directory."""
         self._lock: int | None = None
 
     def snapshot(self, version: int) -> Path:
@@ -105,6 +110,23 @@ class Directory:
         for pattern in "*.snapshot.unfinished", "*.jsonl.unfinished", "log.sqlite.unfinished*":
             for path in self.path.glob(pattern):
                 path.unlink()
+        for path in self.path.glob("scratch-*.unfinished"):
+            shutil.rmtree(path)
+
+    def scratch_folder(self) -> tempfile.TemporaryDirectory[str]:
+        """A folder on the same disk, which goes with its block, or after a crash at the next start."""
+        return tempfile.TemporaryDirectory(".unfinished", "scratch-", self.path, ignore_cleanup_errors=True)
+
+    def move_in(self) -> None:
+        """Take over the `incoming` state, if there is one. After a crash, this goes on where it stopped."""
+        if not self.incoming.exists():
+            return
+        if not self.log.exists():
+            # The log comes last, because it makes the state exist.
+            for path in sorted(self.incoming.iterdir(), key=lambda path: path.name == self.log.name):
+                self.rename(path, self.path / path.name)
+        with suppress(OSError):  # a folder that is not empty is someone else's
+            self.incoming.rmdir()
 
     @contextmanager
     def replacing(self, path: Path) -> Iterator[Path]:

@@ -16,7 +16,7 @@ logger = logging.getLogger(__name__)
 
 def remember_mapping(directory: Directory, config: MessageConfig, holds_events: bool) -> None:
     """Note the mapping, and warn if the events so far were made by another."""
-    path, usual = directory.path / "mapping.json", _settings(MessageConfig())
+    path, usual = directory.mapping, _settings(MessageConfig())
     now = {key: value for key, value in _settings(config).items() if value != usual[key]}
     before = None
     with suppress(OSError, ValueError):

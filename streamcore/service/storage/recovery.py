@@ -110,12 +110,12 @@ def snapshot_of(directory: Directory, version: int, head: Head) -> Snapshot:
     return snapshot
 
 
-def require_same_window(directory: Directory, head: Head, graph: "EventGraph") -> None:
+def require_same_window(place: object, head: Head, graph: "EventGraph") -> None:
     """Refuse another window than the stored one, whose dropped sightings cannot be had again."""
     if (head.window, head.min_count) != (graph.window, graph.min_count):
         stored = window_options(head.window, head.min_count)
         raise StorageError(
-            f"{directory.path} was built with {stored}, and cannot continue with "
+            f"{place} was built with {stored}, and cannot continue with "
             f"{window_options(graph.window, graph.min_count)}. Start it with {stored}, or read the source "
             "again into an empty --data-dir"
         )

@@ -8,7 +8,8 @@ import logging
 import math
 import threading
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from operator import attrgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -48,6 +49,8 @@ class Archive:
         self._sealing = threading.Lock()
         self._sealer: threading.Thread | None = None
         self._problem: str | None = None
+        self._pins = 0
+        self._obsolete: list[Path] = []  # merged or aged, and deleted once nothing is pinned
 
     @property
     def horizon(self) -> float:
@@ -117,6 +120,21 @@ class Archive:
         with self.lock:
             self._end_tail()
         self._write_ended_spans()
+
+    @contextmanager
+    def pinned(self) -> Iterator[list[Segment | Span]]:
+        """Every version so far, in parts that neither change nor lose their files until the block ends."""
+        with self.lock:
+            self._end_tail()
+            parts = self.parts[:-1]
+            self._pins += 1
+        try:
+            yield parts
+        finally:
+            with self.lock:
+                self._pins -= 1
+            with suppress(OSError):  # the next start drops them
+                self._delete_obsolete()
 
     def wait(self) -> None:
         """Return once nothing is being written in the background."""
@@ -190,9 +208,16 @@ class Archive:
                 self.parts.remove(part)
             if new is not None:
                 self.parts.add(new)
-        for part in old:
-            if isinstance(part, Segment):
-                part.path.unlink(missing_ok=True)
+            self._obsolete += [part.path for part in old if isinstance(part, Segment)]
+        self._delete_obsolete()
+
+    def _delete_obsolete(self) -> None:
+        with self.lock:
+            if self._pins:
+                return
+            paths, self._obsolete = self._obsolete, []
+        for path in paths:
+            path.unlink(missing_ok=True)
 
 
 def cut_back(folder: Path, version: int) -> None:

@@ -91,13 +91,19 @@ def versions_in(path: Path) -> tuple[int, int]:
 
 def write_segment(folder: Directory, span: Span) -> Segment:
     """Store the span durably, or raise `OSError` and leave nothing."""
-    path = folder.path / f"{span.first:020}-{span.last:020}.segment"
+    path = folder.path / segment_name(span)
     folder.create()
-    folder.write(path, _pieces(span))
+    folder.write(path, encode_segment(span))
     return Segment(path)
 
 
-def _pieces(span: Span) -> Iterator[bytes]:
+def segment_name(span: Span) -> str:
+    """The name of the span's file."""
+    return f"{span.first:020}-{span.last:020}.segment"
+
+
+def encode_segment(span: Span) -> Iterator[bytes]:
+    """The bytes of the span's file, in pieces."""
     starts = [0]
     cores, trusses = span.table("core"), span.table("truss")
     cores = cores.take(np.argsort(cores[:, 1]), axis=0)
