@@ -130,6 +130,55 @@ def churn() -> list[timeseries.Panel]:
     ]
 
 
+def hierarchy() -> list[timeseries.Panel]:
+    events = rate("hierarchy_events_total")
+    return [
+        chart(
+            "Communities",
+            "How many there are, by band of k.",
+            "short",
+            {"{{kind}}, k {{band}}": metric("communities")},
+        ).line_interpolation(options.LineInterpolation.STEP_AFTER),
+        chart(
+            "Community events by k",
+            "Born, ended, merged and split, per minute. StreamcoreHierarchyChurn fires at five times the usual rate.",
+            "short",
+            {"{{kind}}, k {{band}}": f"60 * sum by (kind, band) ({events})"},
+        ),
+        chart(
+            "Turnover",
+            "Events per minute for each community of the band.",
+            "short",
+            {
+                "{{kind}}, k {{band}}": f"60 * {series('instance_kind_band:streamcore_hierarchy_turnover:rate5m')}"
+            },
+        ),
+    ]
+
+
+def trust() -> list[timeseries.Panel]:
+    return [
+        chart(
+            "Staleness",
+            "How long ago the daemon had last read all that there was.",
+            "s",
+            {"staleness": metric("staleness_seconds")},
+        ),
+        chart(
+            "Incomplete",
+            "1 while the graph may lack events. `incomplete` in /v1/status says why.",
+            "short",
+            {"incomplete": metric("incomplete")},
+        ).line_interpolation(options.LineInterpolation.STEP_AFTER),
+        chart(
+            "Capacity",
+            "Edges over limits.edges. Intake stops at 100%.",
+            "percentunit",
+            {"used": metric("capacity_ratio")},
+        ).axis_soft_max(1),
+    ]
+
+
 def structure() -> list[timeseries.Panel]:
     return [
         chart(
@@ -218,8 +267,10 @@ def render() -> str:
     rows = {
         "Rings and alerts": rings(),
         "Churn": churn(),
+        "Hierarchy": hierarchy(),
         "Graph structure": structure(),
         "Throughput and lag": throughput(),
+        "Staleness and capacity": trust(),
         "Latency and memory": latency_and_memory(),
     }
     for title, panels in rows.items():

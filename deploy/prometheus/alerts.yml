@@ -18,6 +18,38 @@ groups:
           summary: "{{ $labels.instance }} answers queries but takes no events"
           runbook: docs/guides/runbook.md#streamcoreintakestopped
 
+      # The second condition warns of a graph that grows too fast for the first to leave time.
+      - alert: StreamcoreNearLimit
+        expr: >
+          streamcore_capacity_ratio > 0.9
+          or (
+            streamcore_capacity_ratio > 0.7
+            and predict_linear(streamcore_capacity_ratio[30m], 4 * 3600) > 1
+            and min_over_time(streamcore_ready[30m]) == 1
+          )
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The graph on {{ $labels.instance }} is at {{ $value | humanizePercentage }} of limits.edges"
+          runbook: docs/guides/runbook.md#streamcorenearlimit
+
+      # A daemon that is not ready yet is expected to be behind, and gets no queries.
+      - alert: StreamcoreStale
+        expr: streamcore_staleness_seconds > 60 and streamcore_ready == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The answers of {{ $labels.instance }} are {{ $value | humanizeDuration }} old"
+          runbook: docs/guides/runbook.md#streamcorestale
+
+      - alert: StreamcoreIncomplete
+        expr: streamcore_incomplete == 1
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "The graph on {{ $labels.instance }} may lack events"
+          runbook: docs/guides/runbook.md#streamcoreincomplete
+
       - alert: StreamcoreSourceDown
         expr: streamcore_source_up == 0
         for: 2m
@@ -115,6 +147,19 @@ groups:
         annotations:
           summary: "Core numbers on {{ $labels.instance }} change at over five times their usual rate"
           runbook: docs/guides/runbook.md#streamcorechurnspike
+
+      # Each band against its own past: the many small communities would drown the few dense ones.
+      - alert: StreamcoreHierarchyChurn
+        expr: >
+          instance_kind_band:streamcore_hierarchy_events:rate5m > 0.1
+          and instance_kind_band:streamcore_hierarchy_events:rate5m
+            > 5 * avg_over_time(instance_kind_band:streamcore_hierarchy_events:rate5m[1h] offset 15m)
+          and ignoring (kind, band) min_over_time(streamcore_ready[15m]) == 1
+        for: 5m
+        labels: {severity: info}
+        annotations:
+          summary: "On {{ $labels.instance }}, {{ $labels.kind }} communities with k {{ $labels.band }} come and go at over five times their usual rate"
+          runbook: docs/guides/runbook.md#streamcorehierarchychurn
 
       - alert: StreamcoreMaxCoreJump
         expr: >

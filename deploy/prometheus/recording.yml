@@ -12,6 +12,17 @@ groups:
             rate(streamcore_promotions_total{kind="core"}[5m]) + rate(streamcore_demotions_total{kind="core"}[5m])
           )
 
+      # Communities born, ended, merged and split, per second.
+      - record: instance_kind_event_band:streamcore_hierarchy_events:rate5m
+        expr: rate(streamcore_hierarchy_events_total[5m])
+
+      - record: instance_kind_band:streamcore_hierarchy_events:rate5m
+        expr: sum without (event) (instance_kind_event_band:streamcore_hierarchy_events:rate5m)
+
+      # The same for each community that there is. An empty band counts as one community.
+      - record: instance_kind_band:streamcore_hierarchy_turnover:rate5m
+        expr: instance_kind_band:streamcore_hierarchy_events:rate5m / clamp_min(streamcore_communities, 1)
+
       # The share of the time that goes to each stage of a batch. Lag grows once one nears 1.
       - record: instance_stage:streamcore_stage_seconds:rate5m
         expr: rate(streamcore_stage_seconds_sum[5m])

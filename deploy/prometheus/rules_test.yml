@@ -1,4 +1,4 @@
-# promtool test rules rules_test.yml. Instance `bad` must alert, and the others must not.
+# promtool test rules rules_test.yml. Instances named `bad` must alert, and the others must not.
 rule_files: [recording.yml, alerts.yml]
 evaluation_interval: 1m
 
@@ -186,6 +186,83 @@ tests:
             exp_annotations:
               summary: Core numbers on bad change at over five times their usual rate
               runbook: docs/guides/runbook.md#streamcorechurnspike
+
+  - name: churn of the hierarchy
+    interval: 1m
+    input_series:
+      - {series: 'streamcore_hierarchy_events_total{instance="bad", kind="core", event="split", band="10-29"}', values: "0+1x79 100+30x15"}
+      - {series: 'streamcore_hierarchy_events_total{instance="bad", kind="core", event="ended", band="10-29"}', values: "0+1x79 100+30x15"}
+      - {series: 'streamcore_hierarchy_events_total{instance="bad", kind="core", event="born", band="1-2"}', values: "0+6000x95"}
+      - {series: 'streamcore_hierarchy_events_total{instance="bad", kind="core", event="born", band="30+"}', values: "0x79 3+3x15"}
+      - {series: 'streamcore_communities{instance="bad", kind="core", band="10-29"}', values: "4x95"}
+      - {series: 'streamcore_communities{instance="bad", kind="core", band="1-2"}', values: "0x95"}
+      - {series: 'streamcore_ready{instance="bad"}', values: "1x95"}
+      - {series: 'streamcore_hierarchy_events_total{instance="replaying", kind="core", event="born", band="3-9"}', values: "0+1x79 100+60x15"}
+      - {series: 'streamcore_ready{instance="replaying"}', values: "1x79 0x15"}
+    alert_rule_test:
+      - eval_time: 92m
+        alertname: StreamcoreHierarchyChurn
+        exp_alerts:
+          - exp_labels: {instance: bad, kind: core, band: 10-29, severity: info}
+            exp_annotations:
+              summary: On bad, core communities with k 10-29 come and go at over five times their usual rate
+              runbook: docs/guides/runbook.md#streamcorehierarchychurn
+    promql_expr_test:
+      - eval_time: 92m
+        expr: instance_kind_band:streamcore_hierarchy_turnover:rate5m
+        exp_samples:
+          - {labels: 'instance_kind_band:streamcore_hierarchy_turnover:rate5m{instance="bad", kind="core", band="10-29"}', value: 0.25}
+          - {labels: 'instance_kind_band:streamcore_hierarchy_turnover:rate5m{instance="bad", kind="core", band="1-2"}', value: 100}
+
+  - name: stale and incomplete
+    interval: 1m
+    input_series:
+      - {series: 'streamcore_staleness_seconds{instance="bad"}', values: "0+60x10"}
+      - {series: 'streamcore_ready{instance="bad"}', values: "1x10"}
+      - {series: 'streamcore_staleness_seconds{instance="blip"}', values: "1x7 60+60x2"}
+      - {series: 'streamcore_ready{instance="blip"}', values: "1x10"}
+      - {series: 'streamcore_staleness_seconds{instance="starting"}', values: "0+60x10"}
+      - {series: 'streamcore_ready{instance="starting"}', values: "0x10"}
+      - {series: 'streamcore_incomplete{instance="bad"}', values: "1x10"}
+      - {series: 'streamcore_incomplete{instance="whole-again"}', values: "1x5 0x4"}
+    alert_rule_test:
+      - eval_time: 10m
+        alertname: StreamcoreStale
+        exp_alerts:
+          - exp_labels: {instance: bad, severity: warning}
+            exp_annotations:
+              summary: The answers of bad are 10m 0s old
+              runbook: docs/guides/runbook.md#streamcorestale
+      - eval_time: 10m
+        alertname: StreamcoreIncomplete
+        exp_alerts:
+          - exp_labels: {instance: bad, severity: warning}
+            exp_annotations:
+              summary: The graph on bad may lack events
+              runbook: docs/guides/runbook.md#streamcoreincomplete
+
+  - name: near the limit
+    interval: 1m
+    input_series:
+      - {series: 'streamcore_capacity_ratio{instance="bad"}', values: "0.95x40"}
+      - {series: 'streamcore_capacity_ratio{instance="bad-soon"}', values: "0.6+0.005x40"}
+      - {series: 'streamcore_ready{instance="bad-soon"}', values: "1x40"}
+      - {series: 'streamcore_capacity_ratio{instance="steady"}', values: "0.8x40"}
+      - {series: 'streamcore_ready{instance="steady"}', values: "1x40"}
+      - {series: 'streamcore_capacity_ratio{instance="loaded"}', values: "0+0.04x20 0.8x19"}
+      - {series: 'streamcore_ready{instance="loaded"}', values: "0x20 1x19"}
+    alert_rule_test:
+      - eval_time: 40m
+        alertname: StreamcoreNearLimit
+        exp_alerts:
+          - exp_labels: {instance: bad, severity: warning}
+            exp_annotations:
+              summary: The graph on bad is at 95% of limits.edges
+              runbook: docs/guides/runbook.md#streamcorenearlimit
+          - exp_labels: {instance: bad-soon, severity: warning}
+            exp_annotations:
+              summary: The graph on bad-soon is at 80% of limits.edges
+              runbook: docs/guides/runbook.md#streamcorenearlimit
 
   - name: highest core
     interval: 1m

@@ -1,18 +1,22 @@
 """What one batch changed, net. The dictionaries are built only when they are read."""
 
+import weakref
 from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamcore.answers.community import HAPPENINGS, CommunityEvent, Happening, KindName
-from streamcore.communities.index import Cliques
+from streamcore.communities.index import Cliques, CommunityIndex
 from streamcore.kinds.upkeep.contract import Delta
 from streamcore.text.vertices import Vertex, sort_key
 from streamcore.topology.labels import Vertices
+
+if TYPE_CHECKING:
+    from streamcore.graph.engine import Engine
 
 
 class BatchStats(NamedTuple):
@@ -42,6 +46,18 @@ class Changes:
     """The ignored inserts that were outside the window already."""
     time: float | None = None
     """In the daemon, the graph's time at this version."""
+    _engine: "weakref.ref[Engine] | None" = field(default=None, repr=False)
+    """Weak, so that changes that are kept do not keep the graph."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_engine": None}
+
+    def live_indexes(self) -> list[CommunityIndex]:
+        """The hierarchy of each live kind, for a listener of the batch. They are good only until the next one."""
+        engine = self._engine() if self._engine else None
+        if engine is None or engine.version != self.version:
+            raise RuntimeError(f"the graph is no longer at version {self.version}")
+        return engine.live_indexes()
 
     @property
     def count(self) -> int:

@@ -57,6 +57,7 @@ class Engine:
         self._publishing = Lock()  # held while slots or published core numbers change
         self._changing = ChangeLock()  # taken first; held while what `last_version` offers changes
         self._static_indexes: dict[str, StaticIndex] = {}
+        self._reference = weakref.ref(self)
         self._start_empty()
 
     def _start_empty(self) -> None:
@@ -153,7 +154,7 @@ class Engine:
             with self._publishing:
                 if done := self._cores.apply_one(u, v, op):
                     self.version += 1
-                    return Changes(self.version, done[0], 1 - done[0], [done[1]])
+                    return Changes(self.version, done[0], 1 - done[0], [done[1]], 0, None, self._reference)
         return None
 
     def _apply(self, u: Int64s, v: Int64s, op: Int8s) -> Changes:
@@ -181,7 +182,7 @@ class Engine:
                 self._publish(deltas[0], ends, len(op))
         if is_load:
             self._tidy()
-        return Changes(self.version, applied, len(op) - applied, deltas)
+        return Changes(self.version, applied, len(op) - applied, deltas, _engine=self._reference)
 
     def _admit(self, u: Int64s, v: Int64s, op: Int8s) -> Slots:
         """The slots of the events' ends. A large batch goes in pieces, to spare memory."""
@@ -370,6 +371,10 @@ class Engine:
             return self._static_index(kind)
         index.version = self.version
         return index
+
+    def live_indexes(self) -> list[CommunityIndex]:
+        """`index` of each live kind, cores first."""
+        return [self.index(kind) for kind in self.kinds]
 
     def _static_index(self, kind: str) -> StaticIndex:
         """For a kind that is not kept live. The last index stays, because it hands its ids on to the next."""

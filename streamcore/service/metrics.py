@@ -2,10 +2,11 @@
 
 import platform
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import prometheus_client
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
@@ -13,8 +14,10 @@ from prometheus_client.registry import Collector
 
 from streamcore import version
 from streamcore.answers.community import HAPPENINGS, KindName
+from streamcore.communities.followers import BandCounts
 
 if TYPE_CHECKING:
+    from streamcore.communities.index import CommunityIndex
     from streamcore.graph.changes import Changes
     from streamcore.graph.engine import Engine
 
@@ -22,6 +25,8 @@ Status = dict[str, Any]
 
 _SECONDS = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
 _COUNTS = (1, 3, 10, 30, 100, 300, 1e3, 3e3, 1e4, 3e4, 1e5, 1e6, 1e7)
+_BANDS = {"1-2": 1, "3-9": 3, "10-29": 10, "30+": 30}
+"""Each with its least k."""
 
 prometheus_client.disable_created_metrics()
 
@@ -40,11 +45,15 @@ class Metrics:
         self._counting = threading.Lock()
         self._registry = CollectorRegistry()
         self._registry.register(_FromStatus(status))
+        self._hierarchies = _Hierarchies(live_kinds)
+        self._registry.register(self._hierarchies)
         ProcessCollector(registry=self._registry)
         build = self._add(
-            Gauge, "build_info", "The running version.", "version", "python", "algorithm", "commit"
+            Gauge, "build_info", "The running version.", "version", "python", "algorithm", "commit", "name"
         )
-        build.labels(version.VERSION, platform.python_version(), algorithm, version.commit()).set(1)
+        build.labels(version.VERSION, platform.python_version(), algorithm, version.commit(), name or "").set(
+            1
+        )
 
         self._batches = self._add(Counter, "batches", "Batches published.")
         self._batch_events = self._add(Histogram, "batch_events", "Events in a batch.", buckets=_COUNTS)
@@ -69,6 +78,7 @@ class Metrics:
 
     def open(self, engine: "Engine") -> None:
         """Take the graph as it was restored, before any batch."""
+        self._hierarchies.follow(engine.live_indexes())
 
     def stage(self, name: str, seconds: float) -> None:
         """Note the time that a batch spent in a stage."""
@@ -86,6 +96,8 @@ class Metrics:
             self._demotions(kind).inc(stats.demotions[kind])
         for labels, count in stats.communities.items():
             self._communities(*labels).inc(count)
+        self._hierarchies.count_events(changes)
+        self._hierarchies.follow(changes.live_indexes())
         for step, seconds in stats.seconds.items():
             self.stage(f"apply_{step}", seconds)
 
@@ -113,6 +125,47 @@ class Metrics:
         return cache(self._add(*definition, **options).labels)
 
 
+class _Hierarchies(Collector):
+    """Communities and their events by band of k. The writer replaces counts whole, so a scrape needs no lock."""
+
+    def __init__(self, kinds: tuple[KindName, ...]) -> None:
+        self._least_ks = np.array(list(_BANDS.values()))
+        self._communities = {kind: BandCounts(self._least_ks) for kind in kinds}
+        self._events = {kind: np.zeros((len(HAPPENINGS), len(_BANDS)), np.int64) for kind in kinds}
+        self._is_known = False
+
+    def follow(self, indexes: Iterable["CommunityIndex"]) -> None:
+        for index in indexes:
+            self._communities[index.kind].follow(index)
+        self._is_known = True
+
+    def count_events(self, changes: "Changes") -> None:
+        for delta in changes.deltas:
+            if len(events := delta.events):
+                kind, k = delta.cliques.kind, events["level"] + delta.cliques.k_offset
+                places = len(_BANDS) * events["happening"] + self._least_ks.searchsorted(k, "right") - 1
+                before = self._events[kind]
+                self._events[kind] = before + np.bincount(places, minlength=before.size).reshape(before.shape)
+
+    def collect(self) -> Iterator[Metric]:
+        events = CounterMetricFamily(
+            "streamcore_hierarchy_events", "Community events by band of k.", labels=["kind", "event", "band"]
+        )
+        for kind, table in self._events.items():
+            for happening, counts in zip(HAPPENINGS, table.tolist(), strict=True):
+                for band, count in zip(_BANDS, counts, strict=True):
+                    events.add_metric([kind, happening, band], count)
+        yield events
+        if self._is_known:  # or a start would look like a collapse
+            communities = GaugeMetricFamily(
+                "streamcore_communities", "By band of k.", labels=["kind", "band"]
+            )
+            for kind, bands in self._communities.items():
+                for band, count in zip(_BANDS, bands.counts, strict=True):
+                    communities.add_metric([kind, band], count)
+            yield communities
+
+
 class _FromStatus(Collector):
     """The metrics that /v1/status also shows, read from it so that the two cannot disagree."""
 
@@ -138,6 +191,10 @@ class _FromStatus(Collector):
             return  # a size of 0 before the state is restored would look like a collapse and a sudden rise
         yield _gauge("vertices", "Vertices with an edge.", status["vertices"])
         yield _gauge("edges", "Edges in the graph.", status["edges"])
+        yield _gauge("capacity_ratio", "Edges over limits.edges.", status["capacity_ratio"])
+        yield _gauge("incomplete", "1 while the graph may lack events.", status["incomplete"] is not None)
+        if (staleness := status["staleness_seconds"]) is not None:
+            yield _gauge("staleness_seconds", "Since the daemon had last read all that there was.", staleness)
         yield _gauge("max_core", "The highest core number.", status["max_core"])
         yield _gauge("graph_version", "The version that queries see.", status["version"])
         yield _gauge_each("source", "up", "1 while the source is connected.", sources, "connected")
