@@ -7,12 +7,15 @@ function of the `Config`. A source's or sink's function returns None when the co
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import entry_points
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from streamcore.answers.community import Community, CommunityEvent
 from streamcore.errors import InputError
 from streamcore.events import EventBatch
 from streamcore.text.vertices import Vertex
+
+if TYPE_CHECKING:
+    from streamcore.communities.index import CommunityIndex
 
 Checkpoint = dict[str, Any]
 """A source's whole position as JSON data. It is stored in one transaction with the events before it."""
@@ -91,6 +94,9 @@ class BatchChanges(Protocol):
     def communities(self) -> list[CommunityEvent]:
         """The communities that began or ceased."""
 
+    def live_indexes(self) -> Sequence["CommunityIndex"]:
+        """The hierarchy of each live kind, for `communities.followers`. Only during `Sink.publish`."""
+
 
 class Snapshot(NamedTuple):
     """Everything a sink mirrors, as of one version."""
@@ -103,7 +109,11 @@ class Snapshot(NamedTuple):
 
 
 class Sink(Protocol):
-    """Where the changes of each batch go."""
+    """Where the changes of each batch go.
+
+    A sink may also have `wait_for(caught_up: Callable[[], bool])`, which is called before `open`. `caught_up` does
+    not block, is safe on any thread, and turns true for good once the daemon has read its sources' backlog.
+    """
 
     def open(self, snapshot: Callable[[], Snapshot]) -> None:
         """Called once the state is restored. `snapshot`, safe on any thread, makes up for missed changes."""

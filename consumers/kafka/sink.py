@@ -2,6 +2,7 @@
 
 Nothing about the feed is stored. Whenever changes may have been missed (a start, an overflowing backlog, a
 replaced topic), the topics are read back and repaired against a snapshot, and later versions follow it.
+Topics that hold records may be ahead of a daemon that is starting, so the first repair waits until it has caught up.
 """
 
 import logging
@@ -10,8 +11,10 @@ import time
 from collections import deque
 from collections.abc import Callable
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
+from streamcore.answers.community import KINDS
+from streamcore.communities.followers import OutlineChanges, Outlines
 from streamcore.config import Config
 from streamcore.plugins import BatchChanges, Snapshot
 
@@ -31,6 +34,24 @@ BATCH_OVERHEAD = 100
 BATCHES_PER_WRITE = 1000
 CHECK_SECONDS = 1.0
 DRAIN_SECONDS = 10.0
+CAUGHT_UP_SECONDS = 0.05
+"""How often a sink that waits asks whether the daemon has caught up."""
+
+
+class _Queued(NamedTuple):
+    """A batch in the backlog."""
+
+    changes: BatchChanges
+    outlines: dict[str, Outlines]
+
+    @property
+    def version(self) -> int:
+        return self.changes.version
+
+    @property
+    def weight(self) -> int:
+        """Events would not do: one may change every vertex."""
+        return self.changes.count + sum(map(len, self.outlines.values())) + BATCH_OVERHEAD
 
 
 def create_sink(config: Config) -> "KafkaSink | None":
@@ -63,32 +84,51 @@ class KafkaSink:
         self._fenced = False
         """Whether the brokers refuse every other writer of the topics."""
         self._superseded = False
+        self._caught_up: Callable[[], bool] = lambda: True
+        self._followers: dict[str, OutlineChanges] = {}
 
         self._changed = threading.Condition()  # guards the rest
-        self._backlog: deque[BatchChanges] = deque()
+        self._backlog: deque[_Queued] = deque()
         self._weight = 0
         self._base: Snapshot | None = None
         """The snapshot to repair the topics against before the backlog is sent."""
         self._needs_snapshot = False
         self._resyncing = True
+        self._was_behind = False
+        """Whether a batch came before the daemon had caught up, so that the state at `open` was an old one."""
+        self._waiting = False
+        """Whether the topics are being left alone until the daemon has caught up."""
+
+    def wait_for(self, caught_up: Callable[[], bool]) -> None:
+        """Leave topics that hold records alone until `caught_up`."""
+        self._caught_up = caught_up
 
     def open(self, snapshot: Callable[[], Snapshot]) -> None:
         """Begin by repairing the topics against the present state."""
         self._snapshot = snapshot
-        self._base = snapshot()
+        self._base = base = snapshot()
+        if "communities" in self._names:
+            for kind in KINDS:
+                self._followers[kind] = OutlineChanges(c for c in base.communities if c.kind == kind)
         self._thread.start()
 
     def publish(self, changes: BatchChanges) -> None:
         """Queue a batch's changes."""
+        indexes = changes.live_indexes() if self._followers and not self._superseded else ()
+        batch = _Queued(changes, {index.kind: self._followers[index.kind].follow(index) for index in indexes})
         with self._changed:
             if self._superseded:
                 return
-            if self._backlog and self._weight + _weight(changes) > self._capacity:
+            if not self._caught_up():
+                self._was_behind = True
+                if self._waiting:
+                    return self._start_over()
+            if self._backlog and self._weight + batch.weight > self._capacity:
                 if not self._needs_snapshot:
                     log.warning("the change topics are too far behind; they will be repaired from the state")
                 self._start_over()
-            self._backlog.append(changes)
-            self._weight += _weight(changes)
+            self._backlog.append(batch)
+            self._weight += batch.weight
             self._changed.notify_all()
 
     def status(self) -> dict[str, Any]:
@@ -100,6 +140,7 @@ class KafkaSink:
             "version": self._version,
             "resyncs": self._resyncs,
             "fenced": self._fenced,
+            "waiting": self._waiting,
             "oversized": self._oversized,
             "problem": problem,
         }
@@ -108,14 +149,16 @@ class KafkaSink:
         """Send what is queued if that is quick. The next start repairs the rest."""
         with self._changed:
             if self._thread.is_alive():
-                self._changed.wait_for(
-                    lambda: self._health.failing or not (self._backlog or self._resyncing), DRAIN_SECONDS
-                )
+                self._changed.wait_for(self._is_drained, DRAIN_SECONDS)
             self._stopping.set()
             self._changed.notify_all()
         self._worker.close()
         if self._thread.is_alive():
             self._thread.join()
+
+    def _is_drained(self) -> bool:
+        is_held_up = self._health.failing or (self._waiting and not self._caught_up())
+        return is_held_up or not (self._backlog or self._resyncing)
 
     def _start_over(self) -> None:
         self._backlog.clear()
@@ -146,11 +189,40 @@ class KafkaSink:
 
     def _start_writer(self) -> None:
         self._worker.build(FeedWriter, self._config, self._names, self._mark, self._fenced)
+        self._wait_while_behind()  # before the fence, which would stop a writer that is current
+        if self._stopping.is_set():
+            return
         fenced = self._worker.call("start")
         if fenced and not self._fenced and self._version is not None:
             with self._changed:  # another writer may have been at work until now
                 self._start_over()
         self._fenced = fenced
+        self._wait_while_behind()  # another daemon may have begun to write since the last look
+
+    def _wait_while_behind(self) -> None:
+        """Repairing against an old state would tombstone live keys, and take the others back in time."""
+        while self._version is None and not self._stopping.is_set():
+            was_caught_up = self._caught_up()
+            if (was_caught_up and not self._was_behind) or self._worker.call("is_empty"):
+                break
+            self._health.working()
+            with self._changed:
+                if self._was_behind:
+                    self._start_over()
+                if was_caught_up:
+                    break
+                if not self._waiting:
+                    log.info(
+                        "the change topics hold records, and are left alone until the daemon has caught up"
+                    )
+                self._waiting = True
+                self._changed.notify_all()
+            deadline = time.monotonic() + CHECK_SECONDS
+            while not self._caught_up() and time.monotonic() < deadline:
+                if self._stopping.wait(CAUGHT_UP_SECONDS):
+                    break
+        with self._changed:
+            self._waiting = False
 
     def _send(self, method: str, content: Snapshot | list[PlainChanges]) -> None:
         self._worker.call(method, content)
@@ -196,7 +268,7 @@ class KafkaSink:
             self._resyncs += 1
             self._changed.notify_all()
 
-    def _write(self, batches: list[BatchChanges]) -> None:
+    def _write(self, batches: list[_Queued]) -> None:
         """Batches leave the backlog once acknowledged. A retry repeats some, in order, which converges."""
         assert self._version is not None
         if later := [batch for batch in batches if batch.version > self._version]:
@@ -204,18 +276,15 @@ class KafkaSink:
             self._version = later[-1].version
         with self._changed:
             while self._backlog and self._backlog[0].version <= self._version:
-                self._weight -= _weight(self._backlog.popleft())
+                self._weight -= self._backlog.popleft().weight
             self._changed.notify_all()
 
-    def _plain(self, batch: BatchChanges) -> PlainChanges:
+    def _plain(self, queued: _Queued) -> PlainChanges:
+        batch, outlines = queued
         return PlainChanges(
             batch.version,
             batch.cores if "cores" in self._names else {},
             batch.trusses if "trusses" in self._names else {},
             batch.communities if "communities" in self._names else [],
+            outlines,
         )
-
-
-def _weight(changes: BatchChanges) -> int:
-    """Events would not do: one may change every vertex."""
-    return changes.count + BATCH_OVERHEAD

@@ -119,7 +119,7 @@ class Cluster:
         return {key: record["new"] for key, record in self.compacted(topic).items()}
 
     def living(self, topic):
-        """The (kind, id) of the communities whose last event began them."""
+        """The (kind, id) of the communities whose last record does not end them."""
         return {
-            (r["kind"], r["id"]) for r in self.compacted(topic).values() if r["event"] in ("born", "split")
+            (r["kind"], r["id"]) for r in self.compacted(topic).values() if r["event"] in ("born", "split", "changed")
         }

@@ -49,6 +49,7 @@ class Feeding:
             cores=_update(self.cores, dict(cores)),
             trusses=_update(self.trusses, dict(trusses)),
             communities=list(communities),
+            live_indexes=list,
         )
         self.version += 1
         self.sink.publish(changes)

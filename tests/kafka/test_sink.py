@@ -35,7 +35,7 @@ def test_every_change_is_written_in_order_and_closing_sends_the_rest(cluster, to
         ('["7","é"]', {"u": "7", "v": "é", "old": 0, "new": 2, "version": 1}),
         ('["7","é"]', None),
     ]
-    community = {"kind": "core", "id": 1, "k": 1, "size": 2}
+    community = {"kind": "core", "id": 1, "k": 1, "size": 2, "parent": None}
     assert history(cluster, f"{topic}-communities") == [
         ("core:1", community | {"event": "born", "other": None, "version": 1}),
         ("core:1", community | {"event": "merged", "other": 4, "version": 2}),

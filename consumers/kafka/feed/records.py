@@ -1,11 +1,12 @@
 """The records of the change topics, and those that bring a topic's contents back to the daemon's state."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import msgspec
 
 from streamcore.answers.community import Community, CommunityEvent
+from streamcore.communities.followers import Outlines, outline
 from streamcore.plugins import Snapshot
 from streamcore.text.vertices import Vertex, canonical, sort_key, spell
 
@@ -36,7 +37,7 @@ class TrussRecord(msgspec.Struct, omit_defaults=True, gc=False):
 
 
 class CommunityRecord(msgspec.Struct, omit_defaults=True, gc=False):
-    """A community that begins or ceases."""
+    """A community that begins, ceases, or changes its k, size or parent."""
 
     kind: str
     event: str
@@ -46,6 +47,8 @@ class CommunityRecord(msgspec.Struct, omit_defaults=True, gc=False):
     other: int | None
     version: int
     resync: bool = False
+    parent: int | msgspec.UnsetType | None = msgspec.UNSET
+    """Always written. Earlier releases left it out."""
 
 
 RECORD_TYPES = {"cores": CoreRecord, "trusses": TrussRecord, "communities": CommunityRecord}
@@ -67,9 +70,22 @@ def truss_message(edge: Edge, old: int, new: int, version: int, resync: bool = F
     return Message(_encode((u, v)), _encode(TrussRecord(u, v, old, new, version, resync)) if new else None)
 
 
-def community_message(event: CommunityEvent, version: int, resync: bool = False) -> Message:
-    """Keyed by the community's kind and id."""
-    return Message(_community_key(event), _encode(CommunityRecord(*event, version, resync)))
+def community_messages(
+    events: Sequence[CommunityEvent], outlines: Mapping[str, Outlines], version: int
+) -> Iterator[Message]:
+    """One for each community of a batch: its event if it has one, and otherwise `changed`."""
+    changed = {(kind, row[0]): row for kind, rows in outlines.items() for row in rows.tolist()}
+    for event in events:
+        row = changed.pop((event.kind, event.id), None)
+        yield _community_message(CommunityRecord(*event, version, parent=(row[3] or None) if row else None))
+    for (kind, _), (id, k, size, parent) in changed.items():
+        yield _community_message(
+            CommunityRecord(kind, "changed", id, k, size, None, version, parent=parent or None)
+        )
+
+
+def _community_message(record: CommunityRecord) -> Message:
+    return Message(_community_key(record), _encode(record))
 
 
 def sorted_ends(u: Vertex, v: Vertex) -> tuple[str, str]:
@@ -78,7 +94,7 @@ def sorted_ends(u: Vertex, v: Vertex) -> tuple[str, str]:
     return spell(low), spell(high)
 
 
-def _community_key(community: Community | CommunityEvent) -> bytes:
+def _community_key(community: Community | CommunityRecord) -> bytes:
     return f"{community.kind}:{community.id}".encode()
 
 
@@ -117,10 +133,14 @@ def repairs(feed: str, contents: Contents, snapshot: Snapshot) -> Iterator[Messa
 
 def _community_repairs(contents: Contents, alive: Sequence[Community], version: int) -> Iterator[Message]:
     for c in alive:
-        if contents.pop(_community_key(c), None) is None:
-            size = c.vertex_count if c.kind == "core" else c.edge_count
-            born = CommunityEvent(c.kind, "born", c.id, c.k, size, None)
-            yield community_message(born, version, resync=True)
+        held, size = contents.pop(_community_key(c), None), outline(c)[2]
+        if held is None or (held.k, held.size, held.parent) != (c.k, size, c.parent):
+            event = "born" if held is None else "changed"
+            yield _community_message(
+                CommunityRecord(c.kind, event, c.id, c.k, size, None, version, True, c.parent)
+            )
     for key, stale in contents.items():
-        ended = msgspec.structs.replace(stale, event="ended", other=None, version=version, resync=True)
+        ended = msgspec.structs.replace(
+            stale, event="ended", other=None, version=version, resync=True, parent=None
+        )
         yield Message(key, _encode(ended))

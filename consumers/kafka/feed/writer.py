@@ -2,11 +2,12 @@
 
 import logging
 import time
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator, Mapping
 from itertools import islice
 from typing import NamedTuple
 
 from streamcore.answers.community import CommunityEvent
+from streamcore.communities.followers import Outlines
 from streamcore.config.kafka import KafkaConfig
 from streamcore.plugins import Snapshot
 from streamcore.text.vertices import Vertex
@@ -15,7 +16,7 @@ from ..clients import Link, contract
 from ..clients.contract import DELIVERY_SECONDS, BrokerTrouble, Message, Offsets, Writing
 from ..clients.topic_view import EARLIEST, LATEST, Topic
 from .fence import Fence, Superseded
-from .records import Contents, absorb, community_message, core_message, repairs, truss_message
+from .records import Contents, absorb, community_messages, core_message, repairs, truss_message
 
 log = logging.getLogger(__name__)
 
@@ -36,6 +37,8 @@ class PlainChanges(NamedTuple):
     cores: dict[Vertex, tuple[int, int]]
     trusses: dict[tuple[Vertex, Vertex], tuple[int, int]]
     communities: list[CommunityEvent]
+    outlines: Mapping[str, Outlines] = {}
+    """By kind, the communities that are new or have changed."""
 
 
 class FeedWriter:
@@ -72,6 +75,11 @@ class FeedWriter:
                 pass  # the brokers enforce the fence, so this look can wait
         return topics
 
+    def is_empty(self) -> bool:
+        """Whether no topic holds a record. Asking takes nothing from another writer."""
+        self.topics()
+        return all(first == end for first, end in map(self._extent, self._names.values()))
+
     def take_oversized(self) -> int:
         """How many records were left out since the last call, for being larger than their topic allows."""
         count, self._oversized = self._oversized, 0
@@ -82,7 +90,9 @@ class FeedWriter:
         messages = {
             "cores": (core_message(v, *c, b.version) for b in batches for v, c in b.cores.items()),
             "trusses": (truss_message(e, *c, b.version) for b in batches for e, c in b.trusses.items()),
-            "communities": (community_message(event, b.version) for b in batches for event in b.communities),
+            "communities": (
+                m for b in batches for m in community_messages(b.communities, b.outlines, b.version)
+            ),
         }
         for feed, name in self._names.items():
             yield from self._send(name, messages[feed])
