@@ -9,6 +9,7 @@ import os
 import time
 import zlib
 from bisect import bisect_right
+from collections import deque
 from collections.abc import Generator
 
 import numpy as np
@@ -17,6 +18,7 @@ from streamcore.config import Config
 from streamcore.errors import StreamcoreError
 from streamcore.events import EventBatch
 from streamcore.formats.files.base.reading import Chunk
+from streamcore.graph.steps import StepDelivery, Steps
 from streamcore.plugins import Checkpoint, Delivery, Reject, SourceStatus
 
 log = logging.getLogger("streamcore.file")
@@ -60,6 +62,9 @@ class FileSource:
         self._committed: Checkpoint | None = None
         self._position = 0
         self._drained = False
+        self._steps = Steps.of(config.window)
+        self._step_starts: deque[tuple[int, float]] = deque()
+        """The position and time of each step that begins in the rest of the chunk."""
 
     def open(self, checkpoint: Checkpoint | None) -> None:
         """Go on after the checkpoint if this is still the same file, and else start at the top."""
@@ -109,6 +114,7 @@ class FileSource:
                 return delivery
             self._chunk = self._next_chunk()
             self._drained = self._chunk is None
+            self._step_starts = self._find_steps(self._chunk)
             left = deadline - time.monotonic()
             if self._chunk is None:
                 time.sleep(max(0.0, min(left, _IDLE_SECONDS)))
@@ -156,6 +162,14 @@ class FileSource:
             log.info("%s", line)
         self._logged = len(lines)
 
+    def _find_steps(self, chunk: Chunk | None) -> deque[tuple[int, float]]:
+        if chunk is None or self._steps is None:
+            return deque()
+        times = self._steps.times(chunk.events)
+        rows = self._steps.starts(times)
+        starts = dict(zip(chunk.positions[rows].tolist(), times[rows].tolist(), strict=True))
+        return deque(start for start in starts.items() if start[0] > self._position)
+
     def _holds_more(self, chunk: Chunk) -> bool:
         return chunk.last_position > self._position
 
@@ -168,6 +182,11 @@ class FileSource:
             last = int(chunk.positions[start + max_events - 1])
         else:
             last = chunk.last_position
+        starts, step = self._step_starts, None
+        if starts and starts[0][0] == chunk.positions[start]:
+            step = starts.popleft()[1]
+        if starts:
+            last = min(last, int(chunk.positions[np.searchsorted(chunk.positions, starts[0][0]) - 1]))
         stop = int(np.searchsorted(chunk.positions, last, side="right"))
         first_bad, last_bad = (
             bisect_right(chunk.bad, p, key=lambda row: row.position) for p in (self._position, last)
@@ -184,7 +203,8 @@ class FileSource:
             "unended": self._input.ended_in_mid_line,
         }
         events = chunk.events.slice(start, stop) if stop > start else EventBatch.empty()
-        return Delivery(events, checkpoint, rejects, filtered)
+        contents = events, checkpoint, rejects, filtered
+        return Delivery(*contents) if step is None else StepDelivery(*contents, time=step)
 
     def committed(self, checkpoint: Checkpoint) -> None:
         """Note how far the state is durable."""

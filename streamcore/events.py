@@ -112,6 +112,12 @@ class EventBatch:
         return [None] * len(self) if absent is None else np.full(len(self), absent)
 
 
+class EarlierBatch(EventBatch):
+    """One that an earlier release logged, under whose rule a delete that found nothing left the clock alone."""
+
+    __slots__ = ()
+
+
 def id_list(column: IdColumn) -> list[Any]:
     """The ids of any column as Python objects."""
     return column if isinstance(column, list) else column.tolist()

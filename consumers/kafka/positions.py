@@ -9,7 +9,7 @@ from streamcore.errors import StreamcoreError
 from streamcore.plugins import Checkpoint
 
 from .clients.admin import Admin
-from .clients.contract import NO_EPOCH, BrokerTrouble, Offsets
+from .clients.contract import NO_EPOCH, BrokerTrouble, Offsets, Records
 from .clients.topic_view import EARLIEST, LATEST, Topic, TopicView
 
 log = logging.getLogger(__name__)
@@ -55,6 +55,13 @@ def to_checkpoint(topic: Topic, positions: Positions) -> Checkpoint:
 def offsets_of(checkpoint: Checkpoint) -> Offsets:
     """The next offset to read in each partition."""
     return {int(partition): offset for partition, offset in checkpoint["offsets"].items()}
+
+
+def positions_after(records: Records) -> Positions:
+    """Of the partitions that have messages among these."""
+    last_rows = dict(zip(records.partitions, range(len(records.partitions)), strict=True))
+    ends = {p: records.offsets[row] + 1 for p, row in last_rows.items()}
+    return {p: Position(ends[p], records.epochs[row], ends[p]) for p, row in last_rows.items()}
 
 
 def was_replaced(checkpoint: Checkpoint, topic: Topic) -> bool:

@@ -12,6 +12,7 @@ from streamcore.config import Config
 from streamcore.events import EventBatch
 from streamcore.formats.messages.decoder import MessageDecoder
 from streamcore.formats.values import Decoded
+from streamcore.graph.steps import StepDelivery, Steps
 from streamcore.graph.time_checks import future_limit, unusable_times
 from streamcore.plugins import Checkpoint, Delivery, Reject
 
@@ -21,7 +22,8 @@ from .clients.topic_view import TopicView
 from .dead_letters import DeadLetters
 from .early import EarlyMessages
 from .group_report import GroupReport
-from .positions import Position, Positions, cut_back, locate, to_checkpoint, was_replaced
+from .merge import Merge
+from .positions import Position, Positions, cut_back, locate, positions_after, to_checkpoint, was_replaced
 from .stalls import StallWatch
 
 log = logging.getLogger(__name__)
@@ -60,14 +62,19 @@ class TopicReader:
         self._early: EarlyMessages | None = None
         if self._max_future and window.wait_for_clock:
             self._early = EarlyMessages(self._max_future, window.wall_clock)
+        self._merge = Merge(steps) if (steps := Steps.of(window)) else None
         self._checkpoint = checkpoint and {key: part for key, part in checkpoint.items() if key != "decoder"}
+        self._delivered = self._checkpoint
         if checkpoint and checkpoint["topic"] == self._name:
             self._decoder.recall(checkpoint.get("decoder", {}))
         self._view: TopicView | None = None
         self._positions: Positions = {}
+        """How far messages were fetched and decoded. Some may still be held."""
         self._assigned: set[int] | None = None
         """None when the consumer has to start again from the positions."""
         self._ends: Offsets | None = None
+        self._last_ends: Offsets = {}
+        """Also of the partitions that cannot be reached just now."""
         self._problem: str | None = None
         self._undecoded = NO_RECORDS
         self._bytes_per_event = 32.0
@@ -93,6 +100,11 @@ class TopicReader:
         if moved := not before or (view.topic, positions) != (before.topic, self._positions):
             places = ", ".join(f"{partition}:{at.offset}" for partition, at in sorted(positions.items()))
             log.info("reading topic %r from partition:offset %s", self._name, places or "none yet")
+        replaced = before is not None and was_replaced(to_checkpoint(before.topic, {}), view.topic)
+        if self._merge and (replaced or not self._positions.items() <= positions.items()):
+            self._merge.flush()
+            self._last_ends = {}
+        self._last_ends |= ends
         # After an election a new consumer is quicker than the old one, which may be waiting on a hung broker.
         elected = before and before.leaders != view.leaders
         unassigned = self._assigned is None or starts.keys() - self._assigned
@@ -114,33 +126,43 @@ class TopicReader:
     def _next_delivery(self, max_events: int, timeout: float) -> Delivery | None:
         assert self._view is not None
         waiting = self._early.count if self._early else 0
-        if waiting < max_events:
-            records = self._take(max_events, timeout)
-        else:
-            records = NO_RECORDS
+        merge, records = self._merge, NO_RECORDS
+        if waiting >= max_events:
             time.sleep(timeout)
+        elif not (merge and merge.has_due):
+            records = self._take(max_events, timeout)
         if not self._follows_on(records):
             self._assigned, self._surveyed = None, -np.inf
             return None
-        positions = self._positions | _positions_after(records)
+        positions = self._positions | positions_after(records)
         if not self._undecoded:
             # Transaction markers and aborted messages take up offsets but are never fetched.
             for p, offset in self._link.client.positions().items():
                 if offset > positions[p].offset:
                     positions[p] = positions[p]._replace(offset=offset)
         checkpoint = to_checkpoint(self._view.topic, positions)
-        if checkpoint == self._checkpoint and not waiting:
+        if checkpoint == self._checkpoint and not waiting and (merge is None or merge.is_empty):
             return None
         unconfirmed = time.monotonic() - self._identified > IDENTITY_SECONDS
         if unconfirmed and was_replaced(checkpoint, self._describe(grace=0).topic):
             # The client is past these records, so only a new reader can drop them safely.
             raise BrokerTrouble(f"topic {self._name!r} seems to have been replaced")
         decoded = self._decode(records)
-        self._positions, self._checkpoint = positions, checkpoint
+        before, self._positions, self._checkpoint, step = self._positions, positions, checkpoint, None
+        if merge:
+            if waiting < max_events or not merge.positions:
+                merge.add(records, decoded, before)
+                if not merge.has_due:
+                    merge.advance(self._lagging(), max_events)
+                records, decoded, step = merge.take()
+            checkpoint = to_checkpoint(self._view.topic, positions | merge.positions)
+            if checkpoint == self._delivered and not (records or waiting):
+                return None
         if self._early is not None:
             if (released := self._early.release(records, decoded)) is None:
                 return None
             records, decoded = released
+        self._delivered = checkpoint
         events, rejects = self._with_usable_times(decoded)
         if rejects and self._dead_letters:
             # Before the position is delivered: a crash may repeat a letter, but never lose one.
@@ -149,7 +171,15 @@ class TopicReader:
         named = [Reject(place(records.partitions[row], records.offsets[row]), why) for row, why in rejects]
         memory = self._decoder.memory(self._view.topic.partitions)
         remembered = {"decoder": memory} if memory else {}
-        return Delivery(events, checkpoint | remembered, named, len(decoded.filtered))
+        contents = events, checkpoint | remembered, named, len(decoded.filtered)
+        return Delivery(*contents) if step is None else StepDelivery(*contents, time=step)
+
+    def _lagging(self) -> list[int]:
+        """The partitions that have messages yet to be fetched, or whose end has never been seen."""
+        assert self._view is not None
+        ends, at = self._last_ends, self._positions
+        partitions = range(self._view.topic.partitions)
+        return [p for p in partitions if p not in ends or p not in at or at[p].offset < ends[p]]
 
     def _follows_on(self, records: Records) -> bool:
         """Whether the records continue the log that was read. That is in doubt only where the epoch changes."""
@@ -169,12 +199,16 @@ class TopicReader:
 
     def _take(self, max_events: int, timeout: float) -> Records:
         """The messages that hold about `max_events`, judging by their size."""
+        if self._merge:
+            self._link.client.pause(self._merge.to_pause())
         began = time.monotonic()
         records = self._undecoded or self._link.client.fetch(max_events, timeout)
-        self._stalls.waited(time.monotonic() - began)
+        self._stalls.waited(took := time.monotonic() - began)
+        if self._merge:
+            self._merge.waited(took, self._lagging())
         self._undecoded = NO_RECORDS
         budget = 1.25 * max_events * self._bytes_per_event
-        if _size(records) > budget:
+        if records.size > budget:
             sizes = list(accumulate(len(value or b"") for value in records.values))
             records, self._undecoded = records.split(max(1, bisect_right(sizes, budget)))
         return records
@@ -189,7 +223,7 @@ class TopicReader:
             )
         except ConnectionError as error:
             raise BrokerTrouble(str(error)) from None
-        self._bytes_per_event = max(8.0, _size(records) / max(len(decoded.events), len(records.values)))
+        self._bytes_per_event = max(8.0, records.size / max(len(decoded.events), len(records.values)))
         return decoded
 
     def _with_usable_times(self, decoded: Decoded) -> tuple[EventBatch, list[tuple[int, str]]]:
@@ -202,13 +236,3 @@ class TopicReader:
         reasons = {int(decoded.origins[row]): reason for row, reason in reversed(bad)}
         events = events.take(np.flatnonzero(~np.isin(decoded.origins, list(reasons))))
         return events, sorted([*decoded.rejects, *reasons.items()])
-
-
-def _positions_after(records: Records) -> Positions:
-    last_rows = dict(zip(records.partitions, range(len(records.partitions)), strict=True))
-    ends = {p: records.offsets[row] + 1 for p, row in last_rows.items()}
-    return {p: Position(ends[p], records.epochs[row], ends[p]) for p, row in last_rows.items()}
-
-
-def _size(records: Records) -> int:
-    return sum(map(len, filter(None, records.values)))

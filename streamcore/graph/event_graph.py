@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamcore.errors import InputError
 from streamcore.events import REWIND, TICK, EventBatch
@@ -51,6 +52,8 @@ class EventGraph:
         self.committed: float | None = None
         """When the last batch was committed, if that is known."""
         self.engine = Engine(algorithm, kinds)
+        self.edges_version = 0
+        """No edge has come or gone since this version."""
         self._table = self._empty_table()
 
     def warm_up(self, ids: bool = False) -> None:
@@ -111,7 +114,7 @@ class EventGraph:
         if table.id_count or batch.has_keys:
             table.record(batch, self.engine.has_edges)
             return self._settle(table.settle(), len(batch))
-        return self.engine.apply(batch.u, batch.v, batch.op)
+        return self._change_edges(batch.u, batch.v, batch.op)
 
     def commit(self, batch: EventBatch, committed: float | None) -> Changes:
         """`apply`, with the moment that the log gives the batch, so that a replay gives it the same time."""
@@ -153,11 +156,11 @@ class EventGraph:
         other = copy.copy(self)
         if columns is None:
             other.engine = Engine(self.engine.algorithm, kinds)
-            other._table = other._empty_table()
+            other._table, other.edges_version = other._empty_table(), 0
             return other
         graph = {name.removeprefix(_ENGINE): columns[name] for name in columns if name.startswith(_ENGINE)}
         other.engine = Engine.restore(graph, self.engine.algorithm, kinds)
-        other._table = other._empty_table()
+        other._table, other.edges_version = other._empty_table(), other.engine.version
         other._table.load(columns)
         return other
 
@@ -171,6 +174,12 @@ class EventGraph:
         labels = self.engine.labels
         return EdgeIds(labels) if self.window is None else Window(labels, self.window, self.min_count)
 
+    def _change_edges(self, u: Any, v: Any, op: NDArray[np.int8]) -> Changes:
+        changes = self.engine.apply(u, v, op)
+        if changes.applied:
+            self.edges_version = changes.version
+        return changes
+
     def _settle(self, outcome: Outcome, events: int) -> Changes:
-        changes = self.engine.apply(outcome.u, outcome.v, outcome.op)
+        changes = self._change_edges(outcome.u, outcome.v, outcome.op)
         return replace(changes, applied=outcome.applied, ignored=events - outcome.applied, late=outcome.late)

@@ -1,7 +1,7 @@
 """The sightings inside a sliding time window, and the edges that they make.
 
-The clock is the newest time of an event that was applied. A sighting counts while it is later than the horizon,
-which is the clock less the window's length, and an edge is present while `min_count` of its sightings count.
+The clock is the newest time of a delete, or of an insert that was applied. A sighting counts while it is later than
+the horizon, which is the clock less the window's length. An edge is present while `min_count` of its sightings count.
 """
 
 import math
@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from streamcore.events import TICK, EventBatch
+from streamcore.events import TICK, EarlierBatch, EventBatch
 from streamcore.graph import claims
 from streamcore.graph.claims import Columns, Labelled, Outcome
 from streamcore.kernels.events.ledger import Ledger
@@ -41,7 +41,7 @@ class Window:
         events = claims.labelled(batch, self._labels, (*claims.EDGE_OPS, TICK))
         if events.times is None:
             events = events._replace(times=np.full(len(batch), np.nan))
-        self.clock = self._record(events, self.clock, self.length)
+        self.clock = self._record(events, self.clock, self.length, not isinstance(batch, EarlierBatch))
         sightings = self._sightings
         sweep(sightings, self.clock - self.length, True)
         outcome = claims.settled(self._ledger, self._labels, sightings.late)
@@ -105,10 +105,10 @@ class Window:
         seen = Labelled(seen.u[rows], seen.v[rows], seen.op[rows], columns["seen.time"])
         self._fill(named._replace(times=columns["named.time"]), seen)
 
-    def _record(self, events: Labelled, clock: float, length: float) -> float:
+    def _record(self, events: Labelled, clock: float, length: float, every_delete: bool = True) -> float:
         for _, rows in claims.in_runs(self._ledger, events):
             self._sightings.follow_ledger()
-            clock = record_sightings(self._sightings, rows, clock, length)
+            clock = record_sightings(self._sightings, rows, clock, length, every_delete)
         return clock
 
     def _contents(self) -> tuple[Labelled, Labelled]:

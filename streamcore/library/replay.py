@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from streamcore.answers.ring import Ring
 from streamcore.errors import InputError
 from streamcore.events import TICK, EventBatch
 from streamcore.findings.refresh import NEEDS, refresh
-from streamcore.findings.tracker import Findings
+from streamcore.findings.tracker import Findings, Ranking
 from streamcore.graph.event_graph import EventGraph
 from streamcore.graph.time_checks import event_times
 from streamcore.graph.view import GraphView
@@ -59,6 +60,15 @@ def replay(
     id_type = pa.int64() if all(isinstance(ids, np.ndarray) for ids in (events.u, events.v)) else pa.string()
     engine = graph.engine
 
+    @lru_cache(1)
+    def vertex_rows(ranking: Ranking) -> pa.Table:
+        """Each refresh makes a new ranking, so this is kept until the edges change."""
+        if what == "rings":
+            rows = ring_rows(ranking.select(limit, min_score))
+        else:
+            rows = features.feature_table(GraphView(graph, features.NEEDS), ranking)
+        return rows.set_column(rows.column_names.index("vertex"), "vertex", rows["vertex"].cast(id_type))
+
     def block(end: float, event_count: int, found: Findings) -> pa.Table:
         if what == "summary":
             counts = {"events": event_count, "vertices": engine.vertex_count, "edges": engine.edge_count}
@@ -68,11 +78,7 @@ def replay(
                 [counts | {"max_core": engine.max_core, "rings": len(rings), "top_score": best}]
             )
         else:
-            if what == "rings":
-                rows = ring_rows(found.ranking.select(limit, min_score))
-            else:
-                rows = features.feature_table(GraphView(graph, features.NEEDS), found.ranking)
-            rows = rows.set_column(rows.column_names.index("vertex"), "vertex", rows["vertex"].cast(id_type))
+            rows = vertex_rows(found.ranking)
         return rows.add_column(0, "time", pa.array(np.full(len(rows), end, ends.dtype)))
 
     def blocks() -> Iterator[pa.RecordBatch]:
@@ -81,7 +87,8 @@ def replay(
             progress("replaying steps", step, len(ends))
             tick = [] if graph.window is None else [EventBatch.of_clock(TICK, float(end))]
             graph.commit(EventBatch.concat([events.slice(start, stop), *tick]), float(end))
-            found = refresh(GraphView(graph, NEEDS), found)
+            if graph.edges_version > found.version:
+                found = refresh(GraphView(graph, NEEDS), found)
             yield from block(end, int(stop - start), found).to_batches()
             start = stop
         progress("replaying steps", len(ends), len(ends))

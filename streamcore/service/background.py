@@ -39,7 +39,7 @@ class Background(Generic[Result]):
         self._refresher, self._job, self._interval = refresher, job, interval
         self._stopping, self._tried = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._refresh_until_stopped, name=name, daemon=True)
-        self._lock = threading.Lock()
+        self._lock, self._refreshing = threading.Lock(), threading.Lock()
         self._problem: str | None = None
         self._graph_version = self._captured_version = 0
         # (version, time) of the first batch that the result lacks, and of the first that the last capture lacks.
@@ -78,12 +78,26 @@ class Background(Generic[Result]):
 
     def refresh(self) -> None:
         """Run the job now, unless its result is current."""
-        if self._graph_version > self._version:
-            self.newest = self._refresher.get(self._graph_version, self._job, self._copied)
-            self._problem = None
+        with self._refreshing:
+            if self._graph_version > self._version:
+                self.newest = self._refresher.get(self._graph_version, self._job, self._copied)
+                self._problem = None
+                self._tried.set()
+                for listener in self.listeners:
+                    listener(self.newest)
+
+    def try_refresh(self) -> bool:
+        """`refresh`, with a failure put into the log and the status. Returns False once the daemon is stopping."""
+        try:
+            self.refresh()
+        except Stopped:
+            return False
+        except Exception as error:
+            self._problem, expected = str(error), isinstance(error, StreamcoreError)
+            stay = self.name.capitalize(), max(self._version, 0)
+            logger.error("%s stay at version %d: %s", *stay, error, exc_info=not expected)
             self._tried.set()
-            for listener in self.listeners:
-                listener(self.newest)
+        return True
 
     @property
     def _version(self) -> int:
@@ -98,15 +112,8 @@ class Background(Generic[Result]):
         pause = 0.0
         while not self._stopping.wait(pause):
             started = time.monotonic()
-            try:
-                self.refresh()
-            except Stopped:
+            if not self.try_refresh():
                 break
-            except Exception as error:
-                self._problem, expected = str(error), isinstance(error, StreamcoreError)
-                stay = self.name.capitalize(), max(self._version, 0)
-                logger.error("%s stay at version %d: %s", *stay, error, exc_info=not expected)
-                self._tried.set()
             # A slow job rests as long as it ran, up to the interval.
             took = time.monotonic() - started
             pause = min(max(self._interval - took, took), self._interval, threading.TIMEOUT_MAX)

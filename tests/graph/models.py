@@ -153,7 +153,7 @@ class WindowModel:
         if event.ts is not None and self.ignored_move_clock:
             self.advance(event.ts)
         applied = self._record(event)
-        if event.ts is not None and applied:
+        if event.ts is not None and (applied or event.op in (DELETE, TRUNCATE)):
             self.advance(event.ts)
         return applied
 

@@ -14,7 +14,9 @@ from streamcore import StreamGraph
 from streamcore.config.window import WindowConfig
 from streamcore.errors import InputError
 from streamcore.events import EventBatch
+from streamcore.formats import record
 from streamcore.graph.event_graph import EventGraph
+from streamcore.service.storage.contents import Entry, decode_entry, encode_entry
 from streamcore.text.durations import parse_duration, spell_duration
 from tests.graph.models import WindowModel, batch_of, delete, edges, edges_in, extend, insert, truncate
 from tests.support import data_file, expected, integer_rows
@@ -104,16 +106,26 @@ def test_the_default_guard_follows_the_window(window, limit):
 
 
 @pytest.mark.parametrize(
-    "event",
-    [
-        insert("x", "x", 3540),
-        insert("x", None, 3540, key="new"),
-        delete("x", "y", 3540),
-        delete(key="unknown", ts=3540),
-        truncate("none/")._replace(ts=3540),
-    ],
+    "event", [delete("x", "y", 3540), delete(key="unknown", ts=3540), truncate("none/")._replace(ts=3540)]
 )
-def test_an_ignored_event_does_not_move_the_clock(event):
+def test_a_delete_that_finds_nothing_moves_the_clock_except_in_an_earlier_releases_log(event):
+    batch = batch_of(insert("a", "b", 0), event, insert("c", "d", 1))
+
+    def replayed(data):
+        graph = EventGraph(window="10m")
+        changes = graph.apply(decode_entry(b"".join(data), "the log").batch)
+        return changes.ignored, changes.late, graph.clock, edges_in(graph)
+
+    logged = list(encode_entry(Entry(1, ("core",), batch)))
+    assert replayed(logged) == (2, 1, 3540, set())
+    about, columns = record.decode(b"".join(logged), "the log")
+    earlier = list(record.encode(about | {"clock": "applied"}, columns))
+    copied = encode_entry(decode_entry(b"".join(earlier), "the log"))
+    assert replayed(earlier) == replayed(copied) == (1, 0, 1, edges("ab", "cd"))
+
+
+@pytest.mark.parametrize("event", [insert("x", "x", 3540), insert("x", None, 3540, key="new")])
+def test_an_ignored_insert_does_not_move_the_clock(event):
     graph = EventGraph(window="10m")
     changes = graph.apply(batch_of(insert("a", "b", 0), event, insert("c", "d", 1)))
     assert (changes.ignored, changes.late, graph.clock, edges_in(graph)) == (1, 0, 1, edges("ab", "cd"))

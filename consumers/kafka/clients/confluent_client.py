@@ -4,7 +4,7 @@ import gc
 import logging
 import math
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Set
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -69,6 +69,7 @@ class ConfluentClient:
         self._settings = {key: value for key, value in settings.items() if value is not None}
         self._writing = Writing()
         self._assigned: list[TopicPartition] = []
+        self._paused: set[int] = set()
         self._consumer: Any = None
         self._producer: Any = None
         self._refusal: str | None = None
@@ -116,7 +117,7 @@ class ConfluentClient:
                 "queued.max.messages.kbytes": 16 << 10,
             },
         )
-        self._assigned = _places(topic, positions)
+        self._assigned, self._paused = _places(topic, positions), set()
         self._consumer.assign(self._assigned)
 
     @_translated()
@@ -149,6 +150,19 @@ class ConfluentClient:
             [row.timestamp()[1] for row in rows],
             headers,
         )
+
+    @_translated()
+    def pause(self, partitions: Set[int]) -> None:
+        """Pause these, and resume the others."""
+        if self._consumer is None:
+            return
+        for change, chosen in [
+            (self._consumer.pause, partitions - self._paused),
+            (self._consumer.resume, self._paused - partitions),
+        ]:
+            if places := [place for place in self._assigned if place.partition in chosen]:
+                change(places)
+        self._paused = set(partitions)
 
     @_translated()
     def positions(self) -> Offsets:

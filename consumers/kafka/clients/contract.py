@@ -1,6 +1,6 @@
 """The few things streamcore asks of a Kafka client, so that one logic runs on either library."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from typing import NamedTuple, Protocol
 
 REQUEST_SECONDS = 5
@@ -57,6 +57,11 @@ class Records(NamedTuple):
     def __bool__(self) -> bool:
         return bool(self.offsets)
 
+    @property
+    def size(self) -> int:
+        """The bytes of the values."""
+        return sum(map(len, filter(None, self.values)))
+
     def split(self, count: int) -> tuple["Records", "Records"]:
         """The first `count`, and the rest."""
         return Records._make(c[:count] for c in self), Records._make(c[count:] for c in self)
@@ -105,6 +110,9 @@ class Client(Protocol):
 
     def fetch(self, limit: int, timeout: float) -> Records:
         """Messages, as soon as there are any. Never jumps over missing offsets."""
+
+    def pause(self, partitions: Set[int]) -> None:
+        """Fetch from all the assigned partitions but these, until the next call or `assign`."""
 
     def positions(self) -> Offsets:
         """How far `fetch` has come, past transaction markers and aborted messages too. May lag behind it."""

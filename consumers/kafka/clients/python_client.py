@@ -3,7 +3,7 @@
 import math
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence, Set
 from concurrent.futures import Future, wait
 from contextlib import closing, contextmanager, suppress
 from itertools import chain
@@ -173,6 +173,17 @@ class PythonClient:
             [row.timestamp for row in rows],
             [row.headers or None for row in rows],
         )
+
+    @_translated()
+    def pause(self, partitions: Set[int]) -> None:
+        """Pause these, and resume the others."""
+        if self._consumer is None:
+            return
+        paused = self._consumer.paused()
+        wanted = {place for place in self._consumer.assignment() if place.partition in partitions}
+        if wanted != paused:
+            self._consumer.pause(*wanted - paused)
+            self._consumer.resume(*paused - wanted)
 
     @_translated()
     def positions(self) -> Offsets:

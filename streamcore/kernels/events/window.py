@@ -63,8 +63,12 @@ class Sightings(State):
 
 
 @kernel
-def record_sightings(window: Sightings, rows: Rows, clock: float, length: float) -> float:
-    """Apply events, and return the clock. Each meets it as those before left it, wherever batches happen to end."""
+def record_sightings(window: Sightings, rows: Rows, clock: float, length: float, every_delete: bool) -> float:
+    """Apply events, and return the clock. Each meets it as those before left it, wherever batches happen to end.
+
+    With `every_delete`, one that finds nothing moves the clock too. What it finds depends on the order in which
+    partitions were read, and the clock must not.
+    """
     ledger = window.ledger
     for row in range(len(rows.op)):
         prefetch_rows(ledger, rows, row)
@@ -83,7 +87,7 @@ def record_sightings(window: Sightings, rows: Rows, clock: float, length: float)
                 _sight(window, enter_edge(ledger, rows.u[row], rows.v[row], False), time)
         ledger.applied += applied
         window.late += time <= horizon and op in (INSERT, EXTEND)
-        if time > clock and (applied or op == TICK):
+        if time > clock and (applied or op == TICK or (every_delete and op in (DELETE, TRUNCATE))):
             clock = time
     return clock
 

@@ -53,6 +53,7 @@ class LiveRings:
         self.newest = found._replace(tracker=RingTracker(found.ranking, self._ids.last))
         """Its version is -1 until a new state has had its first refresh."""
         self._seconds: float | None = None
+        self._interval = config.rings.interval
 
     @contextmanager
     def running(self) -> Iterator[None]:
@@ -73,6 +74,18 @@ class LiveRings:
         if version is None:
             return None
         return newest if newest.version == version else self._stored(version)
+
+    def end_step(self, next_time: float, edges_version: int) -> None:
+        """Refresh now, if a daemon that never stopped would have done so before an event at `next_time`.
+
+        `edges_version` is the last in which an edge came or went. A refresh that fails is left to the background.
+        """
+        found = self.newest
+        # Refreshes may take half of the event time at most, or the daemon might never catch up.
+        pause = max(self._interval, 2 * (self._seconds or 0))
+        is_due = found.time is None or not 0 <= next_time - found.time < pause
+        if is_due and edges_version > found.version and not self.background.status()["problem"]:
+            self.background.try_refresh()
 
     def status(self) -> dict[str, Any]:
         """How many rings there are, and how far behind the graph."""

@@ -16,6 +16,7 @@ logger = logging.getLogger(__name__)
 _SMALL_STEP = 60.0  # seconds; such a setback is simply waited out
 _PROBATION = 60.0
 _OFFSETS_KEPT = 16
+_BACKLOG_PACE = 2  # seconds of event time in a second
 _WRITTEN = 1_797_724_800  # 2026-12-20: a clock that is earlier than this code is wrong
 
 
@@ -92,3 +93,16 @@ class SteadyClock:
                 return steady + self._offset
         self._offset, self._jumped_at = now - steady, None
         return now
+
+
+class Pace:
+    """Tells a backlog from a live stream, whose event time passes no faster than this machine's."""
+
+    def __init__(self) -> None:
+        self._last: tuple[float, float] | None = None
+
+    def is_catching_up(self, event_time: float) -> bool:
+        """Whether event time has raced since the last call."""
+        now = time.monotonic()
+        last, self._last = self._last, (event_time, now)
+        return last is None or event_time - last[0] > _BACKLOG_PACE * (now - last[1])

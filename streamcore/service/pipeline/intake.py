@@ -8,10 +8,12 @@ from concurrent.futures import Future
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import islice
 from typing import NamedTuple
 
 from streamcore.config.service import BatchConfig
 from streamcore.events import EventBatch
+from streamcore.graph.steps import StepDelivery
 from streamcore.plugins import Checkpoint, Delivery, Reject, Source
 from streamcore.service.answers import Refusal
 
@@ -43,6 +45,8 @@ class Work:
     filtered: int = 0
     committed: float | None = None
     """When it was logged."""
+    step: float | None = None
+    """The event time at which it begins a step, if it begins one."""
 
 
 class Intake:
@@ -160,6 +164,8 @@ class Intake:
             return None
         if self._queued_events >= self._config.max_events or not self._has_room():
             return 0.0
+        if any(isinstance(delivery, StepDelivery) for _, delivery, _ in islice(self._deliveries, 1, None)):
+            return 0.0  # the batch can grow no further
         return self._deliveries[0][2] + self._config.max_delay
 
     def _gather(self) -> Work:
@@ -172,8 +178,12 @@ class Intake:
             name, delivery, _ = self._deliveries[0]
             # A held batch gets at least one more delivery, which may be what releases it.
             is_owed = held is not None and len(parts) == 1 and count < self._config.max_events
-            if count and not is_owed and count + len(delivery.events) > self._config.max_events:
+            step = delivery.time if isinstance(delivery, StepDelivery) else None
+            fits = step is None and count + len(delivery.events) <= self._config.max_events
+            if count and not is_owed and not fits:
                 break
+            if step is not None:
+                work.step = step
             self._deliveries.popleft()
             self._queued_events -= len(delivery.events)
             count += len(delivery.events)

@@ -14,7 +14,7 @@ from streamcore.graph.time_checks import CLOCK_ERROR, ClockWait, event_times
 from streamcore.plugins import Reject, Source
 from streamcore.service.answers import Refusal
 from streamcore.service.metrics import Metrics
-from streamcore.service.pipeline.clock import CommitClock, SteadyClock
+from streamcore.service.pipeline.clock import CommitClock, Pace, SteadyClock
 from streamcore.service.pipeline.growth import net_growth
 from streamcore.service.pipeline.headroom import Headroom, NoRoom
 from streamcore.service.pipeline.intake import Intake, Receipt, Spawn, Work
@@ -75,6 +75,7 @@ class Pipeline:
         self._commit_clock = CommitClock(live.committed, graph.history if live.window is None else None)
         self._steady_clock = SteadyClock(live.max_future) if live.wall_clock else None
         self._clock_wait = ClockWait(live.max_future) if wait_for_clock and live.window else None
+        self._pace = Pace()
         self._next_tick = 0.0
         self._headroom = Headroom()
         self._late_log = LateLog()
@@ -114,6 +115,7 @@ class Pipeline:
                 self._check_clock(work)
                 self._validate(work)
                 self._check_size(work)
+                self._end_step(work)
                 self._log(work)
             except (BadEvent, ClockBehind, NoRoom, StorageFull) as refusal:
                 self._turn_back(work, refusal)
@@ -177,6 +179,14 @@ class Pipeline:
             raise NoRoom(self._store.why_sources_wait)
         if work.checkpoints:
             self._resume(NoRoom)
+
+    def _end_step(self, work: Work) -> None:
+        """Let the rings see the step before this batch. Before the log, so that no crash makes them miss it."""
+        rings = self._graph.rings
+        if rings is not None and work.step is not None and self._pace.is_catching_up(work.step):
+            with self._applying:
+                self._require_sound()
+                rings.end_step(work.step, self._graph.live.edges_version)
 
     def _log(self, work: Work) -> None:
         events = work.events if len(work.events) else None

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamcore.events import TICK, EventBatch
+from streamcore.events import TICK, EarlierBatch, EventBatch
 from streamcore.formats import record
 from streamcore.graph.snapshot_file import Snapshot, decode_snapshot, flagged_kinds, kind_flags
 from streamcore.plugins import Checkpoint
@@ -29,7 +29,9 @@ class Entry(NamedTuple):
 def encode_entry(entry: Entry) -> Iterator[record.Bytes]:
     """The entry's record in pieces, with every column that its batch has."""
     about: dict[str, Any] = {"version": entry.version, "committed": entry.committed}
-    about |= kind_flags(entry.kinds) | {"clock": "applied"}
+    about |= kind_flags(entry.kinds) | {
+        "clock": "applied" if isinstance(entry.batch, EarlierBatch) else "deletes"
+    }
     if entry.positions_before is not None:
         about["before"] = entry.positions_before
     columns = entry.batch.narrowed().columns()
@@ -41,7 +43,8 @@ def decode_entry(data: record.Bytes, place: str) -> Entry:
     about, columns = record.decode(data, place)
     names = {_STORED_AS.get(field.name, field.name): field.name for field in fields(EventBatch)}
     record.require_known(columns, names, place)
-    batch = EventBatch(**{names[stored]: column for stored, column in columns.items()})
+    form = EarlierBatch if about.get("clock") == "applied" else EventBatch
+    batch = form(**{names[stored]: column for stored, column in columns.items()})
     if "clock" not in about and batch.ts is not None:
         batch = _with_ticks(batch)
     return Entry(about["version"], flagged_kinds(about), batch, about.get("before"), about.get("committed"))
