@@ -2,6 +2,7 @@
 
 from typing import Any, Literal, NamedTuple, get_args
 
+from streamcore.answers.origin import with_attributes
 from streamcore.text.display import html_table
 
 KindName = Literal["core", "truss", "nucleus"]
@@ -12,6 +13,7 @@ KINDS: tuple[KindName, ...] = get_args(KindName)
 HAPPENINGS: tuple[Happening, ...] = ("born", "ended", "merged", "split")
 
 
+@with_attributes
 class Community(NamedTuple):
     """One node of a hierarchy as of one version. Its counts include its descendants'."""
 
@@ -21,6 +23,11 @@ class Community(NamedTuple):
     parent: int | None
     vertex_count: int
     edge_count: int
+
+    @property
+    def instance(self) -> str | None:
+        """The daemon that gave out its id, if one did. It is no part of the tuple."""
+        return vars(self).get("instance")
 
     @property
     def density(self) -> float:

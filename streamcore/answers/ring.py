@@ -3,10 +3,12 @@
 from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 
+from streamcore.answers.origin import with_attributes
 from streamcore.text.display import html_table, some_ids, spell_number, spell_time
 from streamcore.text.vertices import Vertex, canonical, spell
 
 
+@with_attributes
 class Ring(NamedTuple):
     """A small group with far more edges among its members than their degrees explain."""
 
@@ -24,6 +26,11 @@ class Ring(NamedTuple):
     first_seen: float
     last_changed: float
     """The graph's time, in Unix seconds, when its members or its edge count last differed."""
+
+    @property
+    def instance(self) -> str | None:
+        """The daemon that gave out its id, if one did. It is no part of the tuple."""
+        return vars(self).get("instance")
 
     def to_json(self) -> dict[str, Any]:
         """The fields as JSON data, with the members as text."""

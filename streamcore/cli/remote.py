@@ -15,13 +15,21 @@ from streamcore.text.encoding import decode_text
 
 remote_options = all_of(
     click.option(
-        "--url", envvar="STREAMCORE_URL", metavar="URL", help=f"The daemon; {DEFAULT_URL} by default."
+        "--url",
+        envvar="STREAMCORE_URL",
+        metavar="URL",
+        help=f"The daemon, or replicas with commas between; {DEFAULT_URL} by default.",
     ),
     click.option("--token-file", type=click.File("rb"), help="Its token; or set STREAMCORE_TOKEN."),
     click.option(
         "--ca-file", envvar="STREAMCORE_CA_FILE", metavar="FILE", help="Its certificate's authority."
     ),
     click.option("--json", "as_json", is_flag=True, default=None, help="Print JSON."),
+)
+
+
+instance_option = click.option(
+    "--instance", metavar="ID", help="Refuse unless it is this daemon: `replica.instance` in its status."
 )
 
 
@@ -40,7 +48,9 @@ def connected(command: Command) -> Command:
             return value if typed else outer.get(name) or value
 
         url, token_file, ca_file, as_json = map(take, ("url", "token_file", "ca_file", "as_json"))
-        connection = Connection(url or DEFAULT_URL, _token(token_file), ca_file, timeout=None)
+        connection = Connection(
+            map(str.strip, (url or DEFAULT_URL).split(",")), _token(token_file), ca_file, timeout=None
+        )
         try:
             command(connection, bool(as_json), **flags)
         except Refused as error:

@@ -1,134 +1,151 @@
-"""Requests to one daemon, with every failure turned into an error that says what to do."""
+"""Requests to a daemon or its replicas: which of them is asked, and when another one is tried."""
 
-import ssl
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from typing import Any
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from typing import Any, TypeVar
 
 import httpx
-import msgspec
 
-from streamcore.errors import InputError, StreamcoreError
-from streamcore.machine.proxies import proxy_for
-from streamcore.machine.tls import client_context
+from streamcore.client.link import Declined, Document, Link, NotSent, Refused, Unreachable
+from streamcore.errors import InputError
 
+__all__ = ["Connection", "Refused", "Unreachable"]
 
-class Unreachable(StreamcoreError, ConnectionError):
-    """No whole answer came. A write may or may not have taken effect."""
+Result = TypeVar("Result")
+Failure = Refused | Unreachable
 
-
-class Refused(StreamcoreError):
-    """The daemon answered with an error."""
-
-    def __init__(self, status: int, reason: str) -> None:
-        super().__init__(reason)
-        self.status = status
+_TURN_SECONDS = 1.0
+"""How long one daemon may wait for a message before the next is asked."""
+_PAUSE_SECONDS = 0.05
 
 
-class _BadInput(Refused, InputError):
-    """A mistake for which `StreamGraph` raises an `InputError` too."""
+def _another_may_answer(error: Failure) -> bool:
+    return isinstance(error, Unreachable) or error.status in (409, 410, 500, 501, 502, 503, 504)
 
 
 class Connection:
-    """The HTTP connections to one daemon."""
+    """Keeps to one daemon until it fails, and then to the next that answers."""
 
-    def __init__(self, url: str, token: str | None, ca_file: str | None, timeout: float | None) -> None:
-        try:
-            address = httpx.URL(url if "://" in url else f"http://{url}")
-        except httpx.InvalidURL:
-            address = httpx.URL()
-        if address.scheme not in ("http", "https") or not address.host:
-            raise InputError("the daemon's address must be like http://127.0.0.1:8470")
-        token = (token or "").strip()
-        if not (token.isascii() and token.isprintable()):
-            raise InputError("a token is one line of ASCII text")
-        self.url = f"{address.scheme}://{address.netloc.decode()}"
-        self._http = httpx.Client(
-            base_url=address,
-            headers={"Authorization": f"Bearer {token}"} if token else {},
-            verify=_trust(address.scheme, ca_file),
-            timeout=httpx.Timeout(timeout, connect=10),
-            trust_env=False,
-            proxy=proxy_for(self.url),
+    def __init__(
+        self, urls: str | Iterable[str], token: str | None, ca_file: str | None, timeout: float | None
+    ) -> None:
+        addresses = list(urls) if isinstance(urls, Iterable) and not isinstance(urls, str) else [urls]
+        if not addresses or not all(isinstance(url, str) for url in addresses):
+            raise InputError("give the daemon's address, like http://127.0.0.1:8470, or a list of such")
+        self._links = [Link(url, token, ca_file, timeout) for url in addresses]
+        self._current = self._links[0]
+        self._offsets: dict[str, int] = {}
+        self._patience = 0.0
+        self._lock = threading.Lock()
+
+    @property
+    def url(self) -> str:
+        """The daemon that is asked first."""
+        return self._current.url
+
+    def wait_for(self, topic: str, partition: int, offset: int, timeout: float) -> None:
+        """Make later queries wait up to `timeout` seconds for a daemon that has applied this message."""
+        place = f"{topic}:{partition}"
+        with self._lock:
+            self._offsets = self._offsets | {place: max(offset, self._offsets.get(place, 0))}
+            self._patience = timeout
+
+    def get(self, path: str, **parameters: Any) -> Document:
+        """The JSON answer to a query. A parameter that is None is left out."""
+        return self.query(lambda link, conditions: link.get(path, parameters | conditions))
+
+    def post(self, path: str, body: object) -> Document:
+        """The JSON answer to a query that is too long for an address."""
+        return self.query(lambda link, conditions: link.post(path, body, conditions))
+
+    def pages(self, path: str, **parameters: Any) -> list[Document]:
+        """Each page of one answer. If a daemon fails half-way, the next starts over."""
+        stay = _is_unplaced(parameters, "id")
+        return self.query(lambda link, conditions: link.pages(path, parameters | conditions), stay)
+
+    def write(self, path: str, body: object) -> Document:
+        """The answer to a write. Another daemon gets it only if this one is known not to have applied it."""
+        return self._in_turn(
+            self._order(),
+            lambda link: link.post(path, body, {}),
+            lambda error: isinstance(error, NotSent | Declined),
         )
 
-    def get(self, path: str, **parameters: Any) -> dict[str, Any]:
-        """The JSON answer to a query. A parameter that is None is left out."""
-        with self.stream(path, parameters) as response:
-            return self._document(response)
-
-    def post(self, path: str, body: object) -> dict[str, Any]:
-        """The JSON answer to a JSON body."""
-        try:
-            content = msgspec.json.encode(body, enc_hook=plain_value)
-        except UnicodeEncodeError:
-            raise InputError("a vertex id is not valid Unicode") from None
-        headers = {"Content-Type": "application/json"}
-        with self.stream(path, {}, method="POST", content=content, headers=headers) as response:
-            return self._document(response)
-
-    def pages(self, path: str, **parameters: Any) -> Iterator[dict[str, Any]]:
-        """Each page of one answer. All have one version."""
-        yield (page := self.get(path, **parameters))
-        while page.get("next"):
-            yield (page := self.get(path, **parameters, cursor=page["next"]))
-
     @contextmanager
-    def stream(
-        self, path: str, parameters: Mapping[str, Any], method: str = "GET", **options: Any
-    ) -> Iterator[httpx.Response]:
-        """A successful response, not yet read. Raises `Refused` or `Unreachable`."""
-        given = {name: value for name, value in parameters.items() if value is not None}
-        try:
-            with self._http.stream(method, path, params=given, **options) as response:
-                if not response.is_success:
-                    kind = _BadInput if response.status_code in (400, 404, 413) else Refused
-                    reason = self._document(response).get(
-                        "error", f"{self.url} answered {response.status_code}"
-                    )
-                    raise kind(response.status_code, str(reason))
-                yield response
-        except httpx.TransportError as error:
-            connected = not isinstance(error, httpx.ConnectError | httpx.TimeoutException)
-            advice = "Is `streamcore serve` running there?"
-            if "CERTIFICATE_VERIFY_FAILED" in str(error):
-                advice = "Name its certificate's authority with --ca-file (ca_file)."
-            elif "WRONG_VERSION_NUMBER" in str(error):
-                advice = "It does not speak TLS: use http://"
-            elif self.url.startswith("http:") and connected:
-                advice = "It has stopped, or it speaks TLS and needs https://"
-            cause = str(error).rstrip(".") or "it timed out"
-            raise Unreachable(f"no answer from {self.url}: {cause}. {advice}") from error
-        except httpx.InvalidURL:
-            raise InputError("the query is too long for an address: name fewer vertices") from None
-        except UnicodeEncodeError:
-            raise InputError("a vertex id is not valid Unicode") from None
+    def stream(self, path: str, parameters: Mapping[str, Any], **options: Any) -> Iterator[httpx.Response]:
+        """The first successful response, not yet read. It waits for no message, and a later failure is raised."""
+        links = [self._current] if _is_unplaced(parameters, "since") else self._order()
+        with ExitStack() as stack:
+            yield self._in_turn(
+                links, lambda link: stack.enter_context(link.stream(path, parameters, **options))
+            )
+
+    def query(self, ask: Callable[[Link, dict[str, Any]], Result], stay: bool = False) -> Result:
+        """The first whole answer. `ask` gets the parameters for `wait_for` too. With `stay`, no other is tried."""
+        offsets = [f"{place}:{offset}" for place, offset in self._offsets.items()]
+        deadline = time.monotonic() + self._patience
+
+        def ask_one(link: Link) -> Result:
+            wait = max(0, min(_TURN_SECONDS, deadline - time.monotonic()))
+            return ask(link, {"min_offset": offsets, "wait": f"{wait:.3f}"} if offsets else {})
+
+        while True:
+            try:
+                return self._in_turn([self._current] if stay else self._order(), ask_one)
+            except Refused as error:
+                if error.status != 503 or not offsets or time.monotonic() >= deadline:
+                    raise
+            time.sleep(_PAUSE_SECONDS)
 
     def close(self) -> None:
         """Close the connections."""
-        self._http.close()
+        for link in self._links:
+            link.close()
 
-    def _document(self, response: httpx.Response) -> dict[str, Any]:
-        try:
-            return msgspec.json.decode(response.read(), type=dict)
-        except msgspec.DecodeError:
-            reason = f"answered {response.status_code}, and not as streamcore does: check the address"
-            raise Refused(response.status_code, f"{self.url} {reason}") from None
+    def _order(self) -> list[Link]:
+        first = self._links.index(self._current)
+        return self._links[first:] + self._links[:first]
+
+    def _in_turn(
+        self,
+        links: list[Link],
+        ask: Callable[[Link], Result],
+        may_go_on: Callable[[Failure], bool] = _another_may_answer,
+    ) -> Result:
+        failures: list[tuple[Link, Failure]] = []
+        for link in links:
+            try:
+                answer = ask(link)
+            except (Refused, Unreachable) as error:
+                if len(links) == 1 or not may_go_on(error):
+                    raise
+                failures.append((link, error))
+            else:
+                # A daemon that only lacked an id or a position has not failed.
+                if failures and _hope(failures[0][1]):
+                    self._current = link
+                return answer
+        raise _summary(failures)
 
 
-def plain_value(value: Any) -> Any:
-    """A time from NumPy or pandas."""
-    if hasattr(value, "isoformat"):
-        return value.isoformat()
-    if hasattr(value, "dtype"):
-        return str(value) + "Z" if value.dtype.kind == "M" else value.item()
-    raise InputError(f"{value!r:.80} is neither an id nor a time")
+def _is_unplaced(parameters: Mapping[str, Any], name: str) -> bool:
+    """Whether an id or a version lacks its instance, so that another daemon would take it for its own."""
+    return bool(parameters.get(name)) and not parameters.get("instance")
 
 
-def _trust(scheme: str, ca_file: str | None) -> ssl.SSLContext:
-    if scheme == "http":
-        return ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)  # never used, so spare it loading the authorities
-    try:
-        return client_context(ca_file)
-    except OSError as error:
-        raise InputError(f"cannot read the certificates in {ca_file}: {error.strerror}") from None
+def _hope(error: Failure) -> int:
+    """The higher, the likelier it is that asking again helps. 0 if the daemon is well and lacks what was named."""
+    if isinstance(error, Unreachable):
+        return 2
+    return {503: 3, 409: 0, 410: 0}.get(error.status, 1)
+
+
+def _summary(failures: list[tuple[Link, Failure]]) -> Failure:
+    """One error with every daemon's reason, of the sort that leaves the most hope."""
+    reasons = "; ".join(
+        str(error) if link.url in str(error) else f"{link.url}: {error}" for link, error in failures
+    )
+    best = max((error for _, error in failures), key=_hope)
+    return Unreachable(reasons) if isinstance(best, Unreachable) else Refused(best.status, reasons)

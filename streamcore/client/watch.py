@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 import msgspec
 
 from streamcore.answers.community import Happening, KindName
+from streamcore.answers.origin import from_instance, with_attributes
 from streamcore.answers.ring import Ring
-from streamcore.client.connection import Connection, Refused, Unreachable
+from streamcore.client.connection import Connection
+from streamcore.client.link import Refused, Unreachable, instance_of
 from streamcore.text.vertices import Vertex, canonical
 
 _SILENCE_SECONDS = 30
@@ -38,6 +40,7 @@ class TrussChange(NamedTuple):
     type: str = "truss"
 
 
+@with_attributes
 class CommunityChange(NamedTuple):
     """A community id that began or ceased. `other` is the community that it split from or merged into."""
 
@@ -49,6 +52,11 @@ class CommunityChange(NamedTuple):
     size: int
     other: int | None
     type: str = "community"
+
+    @property
+    def instance(self) -> str | None:
+        """The daemon that gave out its id. It is no part of the tuple."""
+        return vars(self).get("instance")
 
 
 class RingChange(NamedTuple):
@@ -74,6 +82,8 @@ class Watch(Iterator[Change], AbstractContextManager["Watch"]):
     ) -> None:
         self.position = after
         """Pass this as `after` to go on behind the last change that was returned."""
+        self.instance: str | None = None
+        """The daemon that the changes come from."""
         self._connection, self._filters, self._retry = connection, filters, retry
         self._changes = self._follow()
         next(self._changes)
@@ -108,7 +118,10 @@ class Watch(Iterator[Change], AbstractContextManager["Watch"]):
         """None stands for a frame that only moves the position."""
         options: dict[str, Any] = {"timeout": _SILENCE_SECONDS}
         options["headers"] = {"Last-Event-ID": self.position} if self.position else {}
-        with self._connection.stream("/v1/changes", self._filters, **options) as response:
+        # A position names its daemon itself, and may outlast an instance.
+        filters = self._filters | ({"since": None, "instance": None} if self.position else {})
+        with self._connection.stream("/v1/changes", filters, **options) as response:
+            self.instance = instance_of(response)
             frame: dict[str, str] = {}
             for line in response.iter_lines():
                 if line:
@@ -118,13 +131,16 @@ class Watch(Iterator[Change], AbstractContextManager["Watch"]):
                 if frame.get("event") == "dropped":
                     raise Refused(410, data["error"])
                 self.position, frame = frame.get("id", self.position), {}
-                yield _change(data)
+                yield _change(data, self.instance)
 
 
-def _change(data: dict[str, Any]) -> Change | None:
+def _change(data: dict[str, Any], instance: str | None) -> Change | None:
     """A newer daemon may send types and fields that this client does not know."""
     if data.get("type") == "ring":
-        return RingChange(data["version"], data["time"], data["event"], Ring.from_json(data))
+        return RingChange(
+            data["version"], data["time"], data["event"], from_instance(Ring.from_json(data), instance)
+        )
     if (kind := _TYPES.get(data.get("type", ""))) is None:
         return None
-    return kind(*(canonical(data[f]) if f in ("vertex", "u", "v") else data[f] for f in kind._fields))
+    change = kind(*(canonical(data[f]) if f in ("vertex", "u", "v") else data[f] for f in kind._fields))
+    return from_instance(change, instance) if kind is CommunityChange else change

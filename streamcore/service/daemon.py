@@ -3,6 +3,7 @@
 import atexit
 import gc
 import logging
+import math
 import os
 import signal
 import sys
@@ -21,12 +22,14 @@ from streamcore.service.findings.alerts.receivers import create_receivers
 from streamcore.service.http import explorer
 from streamcore.service.http.access import Access
 from streamcore.service.http.app import Gate, liveness_router, operations_router
+from streamcore.service.http.conditions import Conditions
 from streamcore.service.http.pages import Pages
 from streamcore.service.http.routes import backup, communities, events, numbers, rankings, rings, vertices
 from streamcore.service.http.server import HttpServer
 from streamcore.service.loading import load_graph, load_initial_graph, refresh_job
 from streamcore.service.metrics import Metrics, Status
 from streamcore.service.pipeline.feed import Feed
+from streamcore.service.pipeline.freshness import Freshness
 from streamcore.service.pipeline.intake import Intake
 from streamcore.service.pipeline.pipeline import Pipeline
 from streamcore.service.pipeline.published import PublishedGraph
@@ -62,12 +65,14 @@ class Daemon:
         self.graph = PublishedGraph(config.graph.live_kinds + config.graph.refreshed_kinds)
         self._intake, self._feed, self._pages = Intake(config.batch), Feed(limits), Pages(limits.paged_rows)
         self._watch = SourceWatch(self._sources, self._intake)
+        self._freshness = Freshness(self._sources, lambda: self.graph.summary.version)
+        self._conditions = Conditions(self.graph, self._pages, self._freshness)
         self._metrics = Metrics(config.graph.algorithm, config.graph.live_kinds, self.status, config.name)
         self._store = Store(config.storage, config.history.keep) if config.storage.data_dir else None
         # A request tries the routes in turn, so the cheapest and the busiest come first.
         routers = (
             liveness_router(),
-            numbers.create_router(self.graph, limits),
+            numbers.create_router(self.graph, limits, self._feed),
             events.create_router(self.graph, config, self._intake, self._feed, self._metrics),
             operations_router(self.status, self._metrics),
             communities.create_router(self.graph, limits, self._pages),
@@ -77,7 +82,9 @@ class Daemon:
             backup.create_router(self.graph, self._store),
             explorer.create_router(self.graph, config),
         )
-        gate = Gate(routers, access, self.started.is_set, lambda: self.graph.summary.version, self._metrics)
+        gate = Gate(
+            routers, access, self.started.is_set, self.graph.versions, self._conditions, self._metrics
+        )
         self._server = HttpServer(config.http, access, gate)
         self.url = self._server.url
 
@@ -101,8 +108,10 @@ class Daemon:
             self._pages.expire()
             if self.started.is_set():
                 self._watch.look()
+                self._freshness.look()
                 self.graph.refresher.forget(self.graph.summary.version)
         logger.info("Stopping")
+        self._conditions.close()
         starter.join(1 if self._owns_process else None)
         if starter.is_alive():
             # A compilation can be neither interrupted nor left running through the interpreter's shutdown.
@@ -124,6 +133,9 @@ class Daemon:
         ready = self._check_ready()
         sources = self._watch.status() if started else {}
         lags = [source["lag"] for source in sources.values()]
+        if started:
+            self._freshness.look()
+        staleness = self._freshness.staleness(self._conditions.newest())
         summary = self.graph.summary
         return {
             "name": self._config.name,
@@ -134,6 +146,8 @@ class Daemon:
             "lag": None if None in lags else sum(lags),
             "capacity_ratio": summary.edges / self._config.limits.edges,
             "incomplete": None,
+            "staleness_seconds": staleness if staleness < math.inf else None,
+            "replica": {"instance": self._conditions.instance},
             "started": started,
             "ready": ready,
             "events": {
@@ -172,6 +186,7 @@ class Daemon:
         finally:
             # The pipeline is the first to start and the first to stop: the last batch still reaches the others.
             self._parts.callback(self._pipeline.stop)
+        self._conditions.open(store)
         if self._owns_process:
             gc.freeze()  # or each full collection walks all of Numba's objects, with every thread halted
         self.started.set()

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from streamcore.answers.community import KINDS
-from streamcore.cli.remote import connected, print_json, remote_options
+from streamcore.cli.remote import connected, instance_option, print_json, remote_options
 from streamcore.client.connection import Connection
 from streamcore.text.display import spell_time
 from streamcore.text.terminal import printable
@@ -98,6 +98,7 @@ def hierarchy(connection: Connection, as_json: bool, **filters: Any) -> None:
 @click.argument("id", type=click.IntRange(0))
 @_kind
 @click.option("--edges", is_flag=True, help="List its edges, not its vertices.")
+@instance_option
 @connected
 def members(connection: Connection, as_json: bool, edges: bool, **community: Any) -> None:
     """The members of the community with this id."""
@@ -181,7 +182,7 @@ def history(connection: Connection, as_json: bool, **filters: Any) -> None:
 
 
 def _all_pages(connection: Connection, path: str, field: str, parameters: Row) -> Row:
-    pages = list(connection.pages(path, **parameters))
+    pages = connection.pages(path, **parameters)
     return {"version": pages[0]["version"], field: [row for page in pages for row in page[field]]}
 
 

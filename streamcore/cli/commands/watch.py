@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import click
 
-from streamcore.cli.remote import connected, print_json
+from streamcore.cli.remote import connected, instance_option, print_json
 from streamcore.client.connection import Connection
 from streamcore.client.watch import Change, CoreChange, RingChange, TrussChange, Watch
 from streamcore.text.terminal import printable
@@ -21,6 +21,7 @@ _RELATIONS = {"merged": "into", "split": "from"}
     "--type", multiple=True, type=click.Choice(["core", "truss", "community", "ring"]), help="Repeatable."
 )
 @click.option("--since", type=click.IntRange(0), metavar="VERSION", help="Start after this version.")
+@instance_option
 @click.option("--after", metavar="POSITION", help="Start behind a `position` that --json printed.")
 @click.option(
     "--retry", type=click.FloatRange(0), default=60, metavar="SECONDS", help="How long to reconnect; 60."

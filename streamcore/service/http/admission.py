@@ -1,8 +1,8 @@
 """Bounds the queries that may wait for the graph, so that they hold up neither each other nor anything else.
 
 Each route and kind has a pool of a few threads. Further queries wait without one, and are turned away after a
-while. Equal queries share one answer, unless it could be older than the graph was when they came. A query whose
-clients have all gone leaves its pool, and its job is stopped.
+while. Equal queries share one answer, unless it could be older than the graph, the rings or the nuclei were
+when they came. A query whose clients have all gone leaves its pool, and its job is stopped.
 """
 
 import asyncio
@@ -47,8 +47,8 @@ class _Work:
     """Makes one answer, in a task of its own, for as long as a client waits for it."""
 
     def __init__(self, make: Callable[["_Work"], Coroutine[Any, Any, None]]) -> None:
-        self.begun_at: int | None = None
-        """The graph's version when it got a thread."""
+        self.begun_at: object = None
+        """The versions when it got a thread."""
         self.messages: list[Message] = []
         self.abandoned = asyncio.Event()
         self.task = asyncio.create_task(make(self))
@@ -90,8 +90,8 @@ async def _until_disconnect(receive: Receive) -> None:
 class Admission:
     """Gives queries their threads. It runs on the event loop only."""
 
-    def __init__(self, app: ASGIApp, version: Callable[[], int]) -> None:
-        self._app, self._version = app, version
+    def __init__(self, app: ASGIApp, versions: Callable[[], object]) -> None:
+        self._app, self._versions = app, versions
         self._pools: defaultdict[tuple[str, bytes | None], _Pool] = defaultdict(_Pool)
         self._answers: dict[tuple[str, bytes], list[_Work]] = {}  # by question, oldest first
 
@@ -99,7 +99,7 @@ class Admission:
         """Answer, or share the answer of an equal query."""
         key = scope["path"], scope["query_string"]
         works = self._answers.setdefault(key, [])
-        if works and not works[-1].abandoned.is_set() and works[-1].begun_at in (None, self._version()):
+        if works and not works[-1].abandoned.is_set() and works[-1].begun_at in (None, self._versions()):
             work = works[-1]
         else:
             work = _Work(partial(self._answer, scope, [earlier.task for earlier in works]))
@@ -133,7 +133,7 @@ class Admission:
 
     async def _serve(self, scope: Scope, send: Send, work: _Work) -> None:
         async with self._turn(scope):
-            work.begun_at = self._version()
+            work.begun_at = self._versions()
             caller_has_gone.set(work.abandoned.is_set)  # the route's thread inherits this task's context
             await self._app(scope, work.receive, send)
 

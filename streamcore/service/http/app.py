@@ -2,7 +2,8 @@
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from inspect import iscoroutinefunction
 from itertools import chain
 from typing import Any
@@ -24,6 +25,7 @@ from streamcore.service.answers import Refusal, error_answer, json_answer
 from streamcore.service.http import schemas
 from streamcore.service.http.access import Access
 from streamcore.service.http.admission import Admission
+from streamcore.service.http.conditions import PARAMETERS, Conditions
 from streamcore.service.metrics import Metrics, Status
 
 _STARTING = "the daemon is starting: it is restoring its state or compiling its kernels. Wait for /-/ready"
@@ -33,24 +35,29 @@ _CLIENT_GONE = 499  # as proxies log it. Only the metrics see it, and not as a f
 
 
 class Gate:
-    """Checks access and parameter names, admits queries once the graph is there, and times answers."""
+    """Checks access, parameter names and conditions, admits queries once the graph is there, and times answers."""
 
     def __init__(
         self,
         routers: Sequence[APIRouter],
         access: Access,
         started: Callable[[], bool],
-        version: Callable[[], int],
+        versions: Callable[[], object],
+        conditions: Conditions,
         metrics: Metrics,
     ) -> None:
         self._app: ASGIApp = _create_app(routers)
         self._access, self._started, self._metrics = access, started, metrics
-        admission = Admission(self._app, version)
+        self._conditions = conditions
+        admission = Admission(self._app, versions)
+        self._reads: set[tuple[str, str]] = set()
         self._parameters: dict[tuple[str, str], list[str]] = {}
         self._queries: dict[tuple[str, str], ASGIApp] = {}
         for route in chain.from_iterable(router.routes for router in routers):
             if isinstance(route, APIRoute) and route.path.startswith("/v1/"):
                 (method,) = route.methods or {"GET"}
+                if _is_query(method, route.path):
+                    self._reads.add((method, route.path))
                 if schemas.ANY_PARAMETERS not in (route.openapi_extra or {}):
                     self._parameters[method, route.path] = _parameter_names(route)
                 if method == "GET" and not iscoroutinefunction(route.endpoint):
@@ -61,13 +68,18 @@ class Gate:
         arrived = time.perf_counter()
         if scope["method"] == "HEAD" and scope["path"].startswith("/-/"):
             scope = {**scope, "method": "GET"}  # for load balancers; the server leaves the body out
-        query = self._queries.get((scope["method"], scope["path"]))
+        asked = scope["method"], scope["path"]
+        query, mark = self._queries.get(asked), None
 
         async def send_timed(message: Message) -> None:
             if message["type"] == "http.response.start":
+                trust = self._conditions.headers(mark or self._conditions.newest())
+                message["headers"] = [*message["headers"], *trust]
                 if _NO_SNIFFING not in message["headers"]:
-                    message["headers"] = [*message["headers"], _NO_SNIFFING]
-                route = scope["path"] if query else getattr(scope.get("route"), "path", "other")
+                    message["headers"].append(_NO_SNIFFING)
+                route = (
+                    scope["path"] if asked in self._reads else getattr(scope.get("route"), "path", "other")
+                )
                 self._metrics.request(route, message["status"], time.perf_counter() - arrived)
             await send(message)
 
@@ -76,11 +88,15 @@ class Gate:
             self._check_parameters(scope)
             if not self._started() and scope["path"].startswith("/v1/"):
                 raise Refusal(503, _STARTING)
+            if asked in self._reads:
+                mark, scope["query_string"] = await self._conditions.meet(
+                    scope["path"], scope["query_string"]
+                )
             if query:
                 # Admission bounds the queries' threads. A full pool would hold up metrics and writes.
                 current_default_thread_limiter().total_tokens = math.inf
             await (query or self._app)(scope, receive, send_timed)
-        except (Refusal, Abandoned) as error:
+        except (Refusal, InputError, Abandoned) as error:
             answer = await _explain(Request(scope), error)
             await answer(scope, receive, send_timed)
 
@@ -91,8 +107,14 @@ class Gate:
             return
         for field in scope["query_string"].decode("latin-1").split("&"):
             if field and (name := field.partition("=")[0]) not in known:
+                if name in PARAMETERS and _is_query(scope["method"], scope["path"]):
+                    continue
                 route, takes = f"{scope['method']} {scope['path']}", ", ".join(known) or "none"
                 raise Refusal(400, f"{route} has no parameter {name!r:.80}: it takes {takes}")
+
+
+def _is_query(method: str, path: str) -> bool:
+    return path.startswith("/v1/") and (method == "GET" or path == "/v1/core")
 
 
 def _parameter_names(route: APIRoute) -> list[str]:
@@ -116,13 +138,25 @@ def _create_app(routers: Sequence[APIRouter]) -> FastAPI:
         app.include_router(router)
     describe = app.openapi
 
-    def describe_with_token() -> dict[str, Any]:
+    @cache
+    def describe_with_gate() -> dict[str, Any]:
+        """Add what the gate takes before any route sees it."""
         schema = describe()
+        for path, operations in schema["paths"].items():
+            for method, operation in operations.items():
+                if _is_query(method.upper(), path):
+                    operation["parameters"] = [*operation.get("parameters", ()), *_described_conditions()]
         schema["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
         return schema | {"security": [{"token": []}, {}]}
 
-    app.openapi = describe_with_token  # type: ignore[method-assign]
+    app.openapi = describe_with_gate  # type: ignore[method-assign]
     return app
+
+
+def _described_conditions() -> Iterator[dict[str, Any]]:
+    for name, description in PARAMETERS.items():
+        shape = {"type": "array", "items": {"type": "string"}} if name == "min_offset" else {"type": "string"}
+        yield {"name": name, "in": "query", "description": description, "schema": shape}
 
 
 def liveness_router() -> APIRouter:

@@ -84,6 +84,11 @@ class Pages:
             raise InputError(f"cursor: this is not one that /v1/{route} gave out")
         return self.page(answer, size, int(match[2]))
 
+    def version_of(self, cursor: str) -> int | None:
+        """The version of the answer behind a cursor, if it is kept."""
+        answer = self._answers.get(cursor.partition(".")[0])
+        return None if answer is None else answer.version
+
     def expire(self) -> None:
         """Drop the answers that nobody has used for a while."""
         with self._lock:

@@ -120,11 +120,19 @@ class Job(Versioned):
     memory_bytes: int = Field(description="What it has reserved.")
 
 
+class Replica(BaseModel):
+    instance: str = Field(description="Stays the same for as long as ids and versions keep their meaning.")
+
+
 class Status(Versioned):
     vertices: int
     edges: int
     max_core: int
     lag: int | None = Field(description="Messages that exist and are not yet visible; null while unknown.")
+    staleness_seconds: float | None = Field(
+        description="Since it last had read all that there was; null until it first has."
+    )
+    replica: Replica
     ready: bool
     events: EventCounts = Field(description="Since this process started.")
     kinds: list[KindName]
@@ -141,7 +149,7 @@ ERRORS: dict[int | str, dict[str, Any]] = {
     "4XX": {"model": Error, "description": "Refused; nothing has changed."},
     "5XX": {
         "model": Error,
-        "description": "Starting, stopping or too busy (503), or no room for the events or the query (507).",
+        "description": "Starting, stopping, too busy or behind (503), or no room for the events or query (507).",
     },
 }
 

@@ -93,6 +93,10 @@ class Feed:
             self._weight -= self._recent.pop(self._oldest - 1)[1]
         self.wake()
 
+    def position_after(self, version: int) -> str:
+        """The event id from which a stream goes on with the next version."""
+        return f"{self._state_id}-{version}"
+
     def close(self) -> None:
         """End each stream once it has sent what is left."""
         self._closed = True

@@ -83,6 +83,11 @@ class PublishedGraph:
             "history": self.history.status() if self.history else None,
         }
 
+    def versions(self) -> tuple[int | None, ...]:
+        """The graph's version, and those of the rings and nuclei that follow it. Takes no lock."""
+        refreshed = (refresh.newest and refresh.newest.version for refresh in self.refreshed.values())
+        return self.summary.version, self.findings().version, *refreshed
+
     def stop_jobs(self) -> None:
         """End the refresher's jobs at their next report of progress."""
         self._stopping = True

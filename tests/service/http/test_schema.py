@@ -11,6 +11,7 @@ from schemathesis.specs.openapi.checks import (
     status_code_conformance,
 )
 
+from streamcore.service.http.conditions import PARAMETERS
 from tests.daemons import wait_until
 from tests.service.running import clique, running
 
@@ -29,6 +30,7 @@ OPERATIONS = [
         "POST /v1/messages",
         "POST /v1/window/rewind",
         "GET /v1/decompose",
+        "GET /v1/backup",
         "GET /metrics",
         "GET /-/healthy",
         "GET /-/ready",
@@ -60,6 +62,15 @@ def served(tmp_path_factory):
 def schema(served):
     schema = schemathesis.openapi.from_url(f"{served.url}/openapi.json")
     schema.validate()
+    # With a made-up instance or offset, a request would seldom get past the gate to its route.
+    described = served.get("/openapi.json")
+    for operations in described["paths"].values():
+        for operation in operations.values():
+            operation["parameters"] = [
+                p for p in operation.get("parameters", ()) if p["name"] not in PARAMETERS
+            ]
+    schema = schemathesis.openapi.from_dict(described)
+    schema.config.update(base_url=served.url)
     return schema
 
 

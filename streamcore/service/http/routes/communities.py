@@ -14,6 +14,7 @@ from streamcore.service.http import schemas
 from streamcore.service.http.inputs import page_size, query_vertices
 from streamcore.service.http.pages import PAGE_ROWS, Answer, Pages
 from streamcore.service.pipeline.published import PublishedGraph
+from streamcore.text.display import some_ids
 from streamcore.text.vertices import spell
 
 if TYPE_CHECKING:
@@ -68,20 +69,30 @@ def create_router(graph: PublishedGraph, limits: Limits, pages: Pages) -> APIRou
 
     @router.get("/v1/members", response_model=schemas.Members)
     def members(
-        id: Annotated[int | None, Query(ge=0, lt=2**63, description="Needed without a cursor.")] = None,
+        request: Request,
+        id: Annotated[int | None, Query(ge=0, lt=2**63, description="Or else `vertex`, or a cursor.")] = None,
         kind: schemas.KindParameter = "core",
         what: Literal["vertices", "edges"] = "vertices",
         limit: schemas.LimitParameter = None,
         cursor: schemas.CursorParameter = None,
+        vertex: Annotated[list[str] | None, Query(description="The community that holds these.")] = None,
+        k: Annotated[str | None, Query(description="With `vertex`: a level, or `max`, the default.")] = None,
     ) -> Response:
         """A community's vertices, or its edges as pairs, in pages of one version."""
         size = page_size(limit, PAGE_ROWS, limits)
         if cursor:
             return pages.resume("members", cursor, size)
-        if id is None:
-            raise InputError("id is missing: give a community's id, from /v1/hierarchy or /v1/communities")
-        query = ("members", kind, id, what)
+        vertices = query_vertices(request, limits, required=False)
+        if id is None and not vertices:
+            raise InputError(
+                "id is missing: give a community's id, from /v1/hierarchy or /v1/communities, or a vertex of it"
+            )
+        if id is not None and (vertices or k is not None):
+            raise InputError("id names the community already: give either id, or vertex and k")
         with graph.index(kind) as index:
+            if id is None:
+                id = _holding(index, vertices, "max" if k is None else k).id
+            query = ("members", kind, id, what)
             if (answer := pages.find(query, index.version)) is None:
                 found = _existing(index, id)
                 count = found.vertex_count if (kind, what) == ("core", "vertices") else found.edge_count
@@ -100,6 +111,23 @@ def _level(k: str) -> int | str:
     if k.isascii() and k.isdecimal() and len(k) < 10:
         return int(k)
     raise InputError("k must be a whole number, max or any")
+
+
+def _holding(index: "CommunityIndex", vertices: list[str], k: str) -> Community:
+    """The one community of the vertices. To choose among several by id would make replicas disagree."""
+    if k == "any":
+        raise InputError("k=any names several communities: give a whole number or max")
+    found, named = index.search(vertices, _level(k)), some_ids(vertices, 3)
+    if not found:
+        raise Refusal(
+            404, f"no {index.kind} community holds {named} at k={k}: see /v1/communities with k=any"
+        )
+    if len(found) > 1:
+        raise InputError(
+            f"{len(found):,} {index.kind} communities hold {named} at k={k}: add another vertex of the one "
+            "that you mean, or give its id from /v1/communities"
+        )
+    return found[0]
 
 
 def _existing(index: "CommunityIndex", id: int) -> Community:

@@ -28,6 +28,7 @@ from streamcore.service.http.inputs import (
     read_body,
     too_many_vertices,
 )
+from streamcore.service.pipeline.feed import Feed
 from streamcore.service.pipeline.published import PublishedGraph
 from streamcore.text.encoding import without_byte_order_mark
 from streamcore.text.vertices import spell
@@ -39,13 +40,18 @@ class _VertexList(msgspec.Struct, forbid_unknown_fields=True):
     vertices: list[str | int]
 
 
-def create_router(graph: PublishedGraph, limits: Limits) -> APIRouter:
+def create_router(graph: PublishedGraph, limits: Limits, feed: Feed) -> APIRouter:
     router = APIRouter(tags=["numbers"])
     looking_back = asyncio.Semaphore(POOL_THREADS)  # admission passes this route by, as it is asynchronous
 
     async def cores_answer(vertices: list[str]) -> Response:
         version, cores = await graph.cores(vertices)
         return json_answer({"version": version, "cores": dict(zip(vertices, cores, strict=True))})
+
+    def exported(name: str, version: int, format: str, body: Iterator[bytes]) -> Download:
+        download = Download(graph.refresher, name, version, format, body)
+        download.headers["Streamcore-Position"] = feed.position_after(version)
+        return download
 
     @router.get("/v1/core", response_model=schemas.Cores, openapi_extra=schemas.CORE_PARAMETERS)
     async def core(request: Request) -> Response:
@@ -101,16 +107,16 @@ def create_router(graph: PublishedGraph, limits: Limits) -> APIRouter:
             if kind != "core":
                 raise InputError("features have a row for each vertex: leave kind out")
             version, features = refresher.get(version, features_job(graph))
-            return Download(refresher, what, version, format, encoded_table(format, features))
+            return exported(what, version, format, encoded_table(format, features))
         if format == "parquet":
             raise InputError("format=parquet needs what=features: numbers come as csv or jsonl")
         graph.require(kind)
         if format in NETWORK_FORMATS:
             version, network = refresher.get(version, network_job(kind))
-            return Download(refresher, kind, version, format, network.encoded(format))
+            return exported(kind, version, format, network.encoded(format))
         version, table = refresher.get(version, numbers_job(kind))
         rows = encoded_rows(format, kind_named(kind).columns, _column_chunks(table))
-        return Download(refresher, kind, version, format, rows)
+        return exported(kind, version, format, rows)
 
     @router.get("/v1/decompose", openapi_extra={schemas.ANY_PARAMETERS: True}, **DOWNLOAD)
     def decompose(
@@ -128,7 +134,7 @@ def create_router(graph: PublishedGraph, limits: Limits) -> APIRouter:
         require_plain(chosen, chosen.settings(given), "the daemon")
         job = table_job(chosen.name, tuple(sorted(given.items())), coded=True)
         version, table = graph.refresher.get(graph.summary.version, job)
-        return Download(graph.refresher, chosen.name, version, format, encoded_table(format, table))
+        return exported(chosen.name, version, format, encoded_table(format, table))
 
     return router
 
