@@ -7,15 +7,12 @@ function of the `Config`. A source's or sink's function returns None when the co
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import entry_points
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from streamcore.answers.community import Community, CommunityEvent
 from streamcore.errors import InputError
 from streamcore.events import EventBatch
 from streamcore.text.vertices import Vertex
-
-if TYPE_CHECKING:
-    from streamcore.communities.index import CommunityIndex
 
 Checkpoint = dict[str, Any]
 """A source's whole position as JSON data. It is stored in one transaction with the events before it."""
@@ -94,8 +91,8 @@ class BatchChanges(Protocol):
     def communities(self) -> list[CommunityEvent]:
         """The communities that began or ceased."""
 
-    def live_indexes(self) -> Sequence["CommunityIndex"]:
-        """The hierarchy of each live kind, for `communities.followers`. Only during `Sink.publish`."""
+    def live_indexes(self) -> Sequence[Any]:
+        """Each live kind's `CommunityIndex`, for `communities.followers`. Only during `Sink.publish`."""
 
 
 class Snapshot(NamedTuple):

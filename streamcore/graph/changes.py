@@ -4,7 +4,7 @@ import weakref
 from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,8 +15,13 @@ from streamcore.kinds.upkeep.contract import Delta
 from streamcore.text.vertices import Vertex, sort_key
 from streamcore.topology.labels import Vertices
 
-if TYPE_CHECKING:
-    from streamcore.graph.engine import Engine
+
+class _Graph(Protocol):
+    """What changes ask of the engine that made them."""
+
+    version: int
+
+    def live_indexes(self) -> list[CommunityIndex]: ...
 
 
 class BatchStats(NamedTuple):
@@ -46,7 +51,7 @@ class Changes:
     """The ignored inserts that were outside the window already."""
     time: float | None = None
     """In the daemon, the graph's time at this version."""
-    _engine: "weakref.ref[Engine] | None" = field(default=None, repr=False)
+    _engine: weakref.ref[_Graph] | None = field(default=None, repr=False)
     """Weak, so that changes that are kept do not keep the graph."""
 
     def __getstate__(self) -> dict[str, Any]:
