@@ -1,7 +1,7 @@
 """What one batch changed, net. The dictionaries are built only when they are read."""
 
-import weakref
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
@@ -51,8 +51,8 @@ class Changes:
     """The ignored inserts that were outside the window already."""
     time: float | None = None
     """In the daemon, the graph's time at this version."""
-    _engine: weakref.ref[_Graph] | None = field(default=None, repr=False)
-    """Weak, so that changes that are kept do not keep the graph."""
+    _engine: Callable[[], _Graph | None] | None = field(default=None, repr=False)
+    """A weak reference, so that changes that are kept do not keep the graph."""
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_engine": None}
