@@ -127,6 +127,7 @@ class TopicReader:
         assert self._view is not None
         waiting = self._early.count if self._early else 0
         merge, records = self._merge, NO_RECORDS
+        self._advance(max_events)
         if waiting >= max_events:
             time.sleep(timeout)
         elif not (merge and merge.has_due):
@@ -152,8 +153,7 @@ class TopicReader:
         if merge:
             if waiting < max_events or not merge.positions:
                 merge.add(records, decoded, before)
-                if not merge.has_due:
-                    merge.advance(self._lagging(), max_events)
+                self._advance(max_events)
                 records, decoded, step = merge.take()
             checkpoint = to_checkpoint(self._view.topic, positions | merge.positions)
             if checkpoint == self._delivered and not (records or waiting):
@@ -173,6 +173,11 @@ class TopicReader:
         remembered = {"decoder": memory} if memory else {}
         contents = events, checkpoint | remembered, named, len(decoded.filtered)
         return Delivery(*contents) if step is None else StepDelivery(*contents, time=step)
+
+    def _advance(self, max_events: int) -> None:
+        """Old ends, as after a suspension, would make a partition with a backlog pass for an idle one."""
+        if self._merge and not self._merge.has_due and time.monotonic() - self._surveyed < 2 * SURVEY_SECONDS:
+            self._merge.advance(self._lagging(), max_events)
 
     def _lagging(self) -> list[int]:
         """The partitions that have messages yet to be fetched, or whose end has never been seen."""
