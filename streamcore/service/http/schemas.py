@@ -18,6 +18,8 @@ LimitParameter = Annotated[int | None, Query(ge=1, description="Rows, up to limi
 CursorParameter = Annotated[str | None, Query(description="The `next` of the page before.")]
 LevelParameter = Annotated[int, Query(ge=0, le=MAX_NUMBER)]
 CommunityId = Annotated[int, Query(ge=0, lt=2**63)]
+Edge = Annotated[list[str], Field(min_length=2, max_length=2)]
+"""Not a tuple, whose `prefixItems` some validators cannot read."""
 
 
 class Error(BaseModel):
@@ -77,7 +79,7 @@ class Hierarchy(Communities):
 
 
 class Members(Versioned):
-    members: list[str | tuple[str, str]]
+    members: list[str | Edge]
     next: str | None
 
 

@@ -63,14 +63,11 @@ def schema(served):
     schema = schemathesis.openapi.from_url(f"{served.url}/openapi.json")
     schema.validate()
     # With a made-up instance or offset, a request would seldom get past the gate to its route.
-    described = served.get("/openapi.json")
-    for operations in described["paths"].values():
+    for operations in schema.raw_schema["paths"].values():
         for operation in operations.values():
             operation["parameters"] = [
                 p for p in operation.get("parameters", ()) if p["name"] not in PARAMETERS
             ]
-    schema = schemathesis.openapi.from_dict(described)
-    schema.config.update(base_url=served.url)
     return schema
 
 

@@ -51,7 +51,7 @@ class OneRing(schemas.Timed):
 
     ring: Ring
     ended: bool
-    edges: list[tuple[str, str]] = Field(description="Among its members; a sample if there are over 5,000.")
+    edges: list[schemas.Edge] = Field(description="Among its members; a sample if there are over 5,000.")
     growth: list[RingStep] = Field(
         description="Its last 1,000 kept events, oldest first, also those after `at`."
     )
