@@ -3,7 +3,6 @@
 import atexit
 import gc
 import logging
-import math
 import os
 import signal
 import sys
@@ -133,9 +132,7 @@ class Daemon:
         ready = self._check_ready()
         sources = self._watch.status() if started else {}
         lags = [source["lag"] for source in sources.values()]
-        if started:
-            self._freshness.look()
-        staleness = self._freshness.staleness(self._conditions.newest())
+        staleness = self._freshness.status() if started else None
         summary = self.graph.summary
         return {
             "name": self._config.name,
@@ -146,7 +143,7 @@ class Daemon:
             "lag": None if None in lags else sum(lags),
             "capacity_ratio": summary.edges / self._config.limits.edges,
             "incomplete": None,
-            "staleness_seconds": staleness if staleness < math.inf else None,
+            "staleness_seconds": staleness,
             "replica": {"instance": self._conditions.instance},
             "started": started,
             "ready": ready,

@@ -69,7 +69,6 @@ class Freshness:
         version: Callable[[], int],
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
-        self.has_sources = bool(sources)
         self.knows_all_topics = False
         """Whether the newest mark names all that the sources read."""
         self._sources, self._version, self._clock = sources, version, clock
@@ -98,7 +97,7 @@ class Freshness:
     def mark(self, version: int) -> Mark:
         """What is known of a version. It never claims more than is true."""
         marks = self._marks
-        if not self.has_sources and marks[-1] is not _UNKNOWN:
+        if not self._sources and marks[-1] is not _UNKNOWN:
             now = self._clock()
             if version >= self._version():  # a request is visible before it is answered
                 return Mark(version, now, {})
@@ -109,6 +108,14 @@ class Freshness:
     def staleness(self, mark: Mark) -> float:
         """Seconds since the sources had no more than the mark. Infinite if they have always had more."""
         return self._clock() - mark.complete_at
+
+    def status(self) -> float | None:
+        """The newest version's staleness as of a new look, to the millisecond. None in place of infinity."""
+        if not self._sources:
+            return 0.0
+        self.look()
+        seconds = self.staleness(self._marks[-1])
+        return round(seconds, 3) if seconds < math.inf else None
 
     def _keep(self, mark: Mark, now: float) -> None:
         if self._marks[-1].version == mark.version:

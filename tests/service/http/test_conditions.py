@@ -97,7 +97,7 @@ def test_a_lost_broker_makes_answers_stale():
     with running(source=source) as served:
         assert ask(served, "/v1/shells", max_staleness="1m").status_code == 200
         source.connected = False
-        wait_until(lambda: served.get("/v1/status")["staleness_seconds"] > 0.05)
+        wait_until(lambda: served.get("/v1/status")["staleness_seconds"] > 0.06)
         assert float(ask(served, "/v1/core", vertex=1).headers["streamcore-staleness"]) >= 0.05
         status, reason = refusal(ask(served, "/v1/shells", max_staleness="50ms"))
         assert status == 503
