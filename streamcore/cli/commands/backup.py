@@ -18,13 +18,15 @@ def command(connection: Connection, as_json: bool, output: str) -> None:
     It holds the graph, the sources' positions, the history, the rings and the waiting alerts as of one version.
     The read token is enough. Check it with `verify FILE`, and restore it with `serve --bootstrap-from FILE`.
     """
+    from streamcore.offline.scratch import exit_on_signals
     from streamcore.service.storage.bootstrap import download_backup  # imports NumPy, which --help need not
 
     path = Path(output)
     try:
         if output == "-" or (path.exists() and not path.is_file()):
             raise InputError(f"-o {output} is not a regular file: name one, such as backup.zip")
-        version = download_backup(connection, path.resolve())
+        with exit_on_signals():
+            version = download_backup(connection, path.resolve())
         size = path.stat().st_size
     except StreamcoreError:
         raise  # a lost connection is an OSError too

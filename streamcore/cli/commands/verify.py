@@ -23,8 +23,10 @@ def command(context: click.Context, file: str | None, data_dir: str | None) -> N
     if not (path := data_dir if file is None else file):
         raise click.UsageError("Give a backup FILE, or --data-dir DIR.")
 
+    from streamcore.offline.scratch import exit_on_signals
     from streamcore.service.audit import audit, audit_backup  # imports Numba, which --help must not
 
     check = audit if file is None or os.path.isdir(path) else audit_backup
-    check(path, click.echo)
+    with exit_on_signals():  # both work on copies under $TMPDIR
+        check(path, click.echo)
     click.echo("ok")

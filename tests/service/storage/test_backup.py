@@ -1,7 +1,10 @@
 import io
 import os
 import shutil
+import signal
 import sqlite3
+import subprocess
+import sys
 import threading
 import zipfile
 from contextlib import closing, contextmanager
@@ -20,7 +23,7 @@ from streamcore.service.storage import StorageError, Store
 from streamcore.service.storage.backup import check_backup, encode_backup
 from streamcore.service.storage.bootstrap import bootstrap
 from streamcore.service.storage.history.segment import segment_paths
-from tests.daemons import wait_until
+from tests.daemons import DEADLINE, wait_until
 from tests.service.rings import BACKGROUND, RING, Hook, post, rings_on
 from tests.service.running import HandSource, batch, clique, refusal, running
 
@@ -230,6 +233,28 @@ def test_a_backup_that_fails_half_way_leaves_no_file(tmp_path, monkeypatch):
     with running(rings_on(tmp_path / "state")) as served:
         assert cli("backup", "-o", tmp_path / "backup.zip", "--url", served.url).exit_code == 1
     assert names_in(tmp_path) == ["state"]
+
+
+@pytest.mark.parametrize(
+    ("command", "step"), [("backup", "storage.bootstrap.check_backup"), ("verify", "audit.read_snapshot")]
+)
+def test_sigterm_leaves_no_copy_behind(tmp_path, file, command, step):
+    (folder := tmp_path / "copies").mkdir()
+    script = (
+        "import signal, unittest.mock, streamcore.cli.main\n"
+        f"with unittest.mock.patch('streamcore.service.{step}', lambda *_: signal.raise_signal(signal.SIGTERM)):\n"
+        "    streamcore.cli.main.main()"
+    )
+    with running(stored(tmp_path / "state")) as served:
+        arguments = ["-o", folder / "backup.zip", "--url", served.url] if command == "backup" else [file]
+        ended = subprocess.run(
+            [sys.executable, "-c", script, command, *arguments],
+            env=os.environ | {"TMPDIR": str(folder)},
+            timeout=DEADLINE,
+            check=False,
+        )
+    assert names_in(folder) == []
+    assert ended.returncode == 128 + signal.SIGTERM
 
 
 def test_a_backup_is_a_job_that_ends_with_its_client(tmp_path, monkeypatch):
