@@ -16,7 +16,7 @@ from benchmarks.harness import ROOT, Figure, number
 
 PAGE = ROOT / "docs" / "performance.md"
 ON_THE_PAGE = """
-    upkeep live_trusses workloads static_cores payments windows kafka durability busy_queries start
+    upkeep live_trusses workloads static_cores payments windows kafka catch_up durability bootstrap busy_queries start
     ring_detection ring_refresh alerts history footprint empty_daemon large_daemon static kinds beyond_memory
 """.split()  # noqa: SIM905
 """Those that help a reader decide, in order. The others guard against regressions, and only print their figures."""

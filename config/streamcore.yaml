@@ -39,6 +39,8 @@ window:                         # docs/guides/windows.md
   wall_clock: false             # let this machine's clock advance an idle stream and date events without a time
   max_future: null              # reject events further ahead of this machine; null is a tenth of the window, 1s to 1h
   wait_for_clock: true          # wait, and do not reject them, while all of a source's newest events are further ahead
+  catch_up_in_steps: true       # merge a backlog's partitions by event time, and apply it a step at a time
+  step: null                    # the most event time in one batch from a source; null is a 24th of the window
 
 rings:                          # docs/guides/alerts.md
   enabled: null                 # true looks for rings in the background; null does if alerts have a receiver

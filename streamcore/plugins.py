@@ -37,6 +37,14 @@ class Delivery:
     """Records that failed a `where` of the mapping."""
 
 
+class Loss(NamedTuple):
+    """Events that a source could not deliver, so that the graph may lack them."""
+
+    reason: str
+    until: float
+    """The latest time that they can have had."""
+
+
 @dataclass(frozen=True, slots=True)
 class SourceStatus:
     """How a source is doing, for /v1/status."""
@@ -47,6 +55,11 @@ class SourceStatus:
     caught_up: bool
     positions: dict[str, int] = field(default_factory=dict)
     problem: str | None = None
+    ends: dict[str, int] | None = None
+    """Beside `positions`: how far there were messages, if the source knows that for each."""
+    ends_at: float | None = None
+    """When that was so, by the monotonic clock."""
+    loss: Loss | None = None
 
 
 class Source(Protocol):
@@ -108,7 +121,7 @@ class Snapshot(NamedTuple):
 class Sink(Protocol):
     """Where the changes of each batch go.
 
-    A sink may also have `wait_for(caught_up: Callable[[], bool])`, which is called before `open`. `caught_up` does
+    A sink may also have `hold_until_caught_up(caught_up: Callable[[], bool])`, which is called before `open`. `caught_up` does
     not block, is safe on any thread, and turns true for good once the daemon has read its sources' backlog.
     """
 

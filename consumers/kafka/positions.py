@@ -38,6 +38,8 @@ class Located(NamedTuple):
     """Where a consumer is to begin. Markers are read again, as an election may have put messages in their place."""
     ends: Offsets
     """Of the committed messages."""
+    lost: dict[int, str]
+    """The partitions in which messages are passed over, and why."""
 
 
 def to_checkpoint(topic: Topic, positions: Positions) -> Checkpoint:
@@ -79,8 +81,10 @@ def was_replaced(checkpoint: Checkpoint, topic: Topic) -> bool:
 def locate(admin: Admin, config: KafkaConfig, view: TopicView, checkpoint: Checkpoint | None) -> Located:
     """Check the checkpoint against the logs. A partition that cannot be checked is held in the view."""
     first, ends = view.offsets(EARLIEST), view.offsets(LATEST)
+    missed: dict[int, str] = {}
+    begun: Positions = {}
     if checkpoint is None:
-        positions = _starting_positions(config, view, first, ends)
+        positions = begun = _starting_positions(config, view, first, ends)
     elif was_replaced(checkpoint, view.topic):
         if view.held or not admin.is_current(view):
             raise BrokerTrouble(f"topic {view.topic.name!r} seems to have been replaced")
@@ -90,10 +94,15 @@ def locate(admin: Admin, config: KafkaConfig, view: TopicView, checkpoint: Check
         misfit = f"so the stored offsets ({held}) do not belong to it"
         _gap(config, f"topic {view.topic.name!r} {change}, {misfit}")
         positions = {p: Position(offset) for p, offset in first.items()}
+        missed = dict.fromkeys(first, f"topic {view.topic.name!r} {change}")
     else:
         positions = _stored_positions(checkpoint, view.topic)
         if unstarted := {p: end for p, end in ends.items() if p not in positions}:
-            positions |= _starting_positions(config, view, first, unstarted)
+            begun = _starting_positions(config, view, first, unstarted)
+            positions |= begun
+    if config.start_position() == "earliest":
+        reason = f"topic {view.topic.name!r} had dropped its oldest messages before they were read"
+        missed |= {p: reason for p, at in begun.items() if at.offset}
 
     gaps = cut_back(admin, view, positions) | _past_the_end(admin, view, positions, ends)
     for p in ends:
@@ -103,9 +112,10 @@ def locate(admin: Admin, config: KafkaConfig, view: TopicView, checkpoint: Check
     if gaps:
         _gap(config, f"topic {view.topic.name!r}: " + "; ".join(gaps[p][0] for p in sorted(gaps)))
         positions |= {p: resume for p, (_, resume) in gaps.items()}
+        missed |= {p: f"topic {view.topic.name!r}: {why}" for p, (why, _) in gaps.items()}
     readable = {p: at for p, at in positions.items() if p not in view.held}
     starts = {p: max(first[p], at.message_end or at.offset) for p, at in readable.items()}
-    return Located(positions, starts, {p: ends[p] for p in readable})
+    return Located(positions, starts, {p: ends[p] for p in readable}, missed)
 
 
 Gaps = dict[int, tuple[str, Position]]

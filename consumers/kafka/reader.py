@@ -22,6 +22,7 @@ from .clients.topic_view import TopicView
 from .dead_letters import DeadLetters
 from .early import EarlyMessages
 from .group_report import GroupReport
+from .losses import KEY, Losses
 from .merge import Merge
 from .positions import Position, Positions, cut_back, locate, positions_after, to_checkpoint, was_replaced
 from .stalls import StallWatch
@@ -40,6 +41,8 @@ class Progress(NamedTuple):
     delivery: Delivery | None
     ends: Offsets | None
     """None while some partition's is unknown."""
+    ends_at: float
+    """When they were asked for, by the monotonic clock, which all processes share."""
     problem: str | None
     """Why some partition is not being read. The others go on."""
 
@@ -63,7 +66,10 @@ class TopicReader:
         if self._max_future and window.wait_for_clock:
             self._early = EarlyMessages(self._max_future, window.wall_clock)
         self._merge = Merge(steps) if (steps := Steps.of(window)) else None
-        self._checkpoint = checkpoint and {key: part for key, part in checkpoint.items() if key != "decoder"}
+        self._checkpoint = checkpoint and {
+            key: part for key, part in checkpoint.items() if key not in ("decoder", KEY)
+        }
+        self._losses = Losses(checkpoint)
         self._delivered = self._checkpoint
         if checkpoint and checkpoint["topic"] == self._name:
             self._decoder.recall(checkpoint.get("decoder", {}))
@@ -78,7 +84,7 @@ class TopicReader:
         self._problem: str | None = None
         self._undecoded = NO_RECORDS
         self._bytes_per_event = 32.0
-        self._surveyed = self._identified = -np.inf
+        self._surveyed = self._identified = self._ends_at = -np.inf
 
     def read(self, max_events: int, timeout: float, committed: Checkpoint | None) -> Progress:
         """With `max_events` 0 nothing is read, but the ends, and so the lag, stay current."""
@@ -86,7 +92,8 @@ class TopicReader:
             self._survey()
             self._group.report(committed)
         delivery = self._next_delivery(max_events, timeout) if max_events else None
-        return Progress(delivery, self._ends, self._problem or (self._early.problem if self._early else None))
+        problem = self._problem or (self._early.problem if self._early else None)
+        return Progress(delivery, self._ends, self._ends_at, problem)
 
     def close(self) -> None:
         """Drop the connections."""
@@ -95,7 +102,10 @@ class TopicReader:
     def _survey(self) -> None:
         before, view = self._view, self._describe()
         reached = to_checkpoint(before.topic, self._positions) if before else self._checkpoint
-        positions, starts, ends = locate(self._link.admin, self._config.kafka, view, reached)
+        asked_at = time.monotonic()
+        positions, starts, ends, lost = locate(self._link.admin, self._config.kafka, view, reached)
+        if lost:
+            self._losses.note(lost[min(lost)], lost)
         self._stalls.observe({p: at.offset for p, at in positions.items()}, ends)
         if moved := not before or (view.topic, positions) != (before.topic, self._positions):
             places = ", ".join(f"{partition}:{at.offset}" for partition, at in sorted(positions.items()))
@@ -114,7 +124,7 @@ class TopicReader:
         self._view, self._positions, self._ends = view, positions, None if view.held else ends
         stall = self._stalls.problem(self._name)
         self._problem = view.problem() or (stall and self._link.client.with_cause(stall))
-        self._surveyed = time.monotonic()
+        self._surveyed, self._ends_at = time.monotonic(), asked_at
 
     def _describe(self, **options: float) -> TopicView:
         view = self._link.admin.describe(self._name, **options)
@@ -170,7 +180,9 @@ class TopicReader:
         place = f"topic {self._name} partition {{}} offset {{}}".format
         named = [Reject(place(records.partitions[row], records.offsets[row]), why) for row, why in rejects]
         memory = self._decoder.memory(self._view.topic.partitions)
-        remembered = {"decoder": memory} if memory else {}
+        if self._max_future:  # only a window outlives a loss
+            self._losses.observe(records, decoded)
+        remembered = ({"decoder": memory} if memory else {}) | self._losses.remembered()
         contents = events, checkpoint | remembered, named, len(decoded.filtered)
         return Delivery(*contents) if step is None else StepDelivery(*contents, time=step)
 

@@ -99,7 +99,7 @@ class KafkaSink:
         self._waiting = False
         """Whether the topics are being left alone until the daemon has caught up."""
 
-    def wait_for(self, caught_up: Callable[[], bool]) -> None:
+    def hold_until_caught_up(self, caught_up: Callable[[], bool]) -> None:
         """Leave topics that hold records alone until `caught_up`."""
         self._caught_up = caught_up
 

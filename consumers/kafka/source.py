@@ -12,6 +12,7 @@ from streamcore.plugins import Checkpoint, Delivery, SourceStatus
 from .clients import check
 from .clients.contract import BrokerTrouble, Offsets, TopicMissing
 from .health import RETRY_SECONDS, Health
+from .losses import loss_in
 from .positions import offsets_of
 from .reader import SURVEY_SECONDS, Progress, TopicReader
 from .worker import Worker
@@ -41,6 +42,8 @@ class KafkaSource:
         self._read: Checkpoint | None = None
         self._committed: Checkpoint | None = None
         self._ends: Offsets | None = None
+        self._surveyed: tuple[Offsets | None, float] = None, 0.0
+        """The ends as the brokers gave them, and when."""
         self._goal: Offsets | None = None
         """The ends at first contact. A topic in use never stands still, so reaching these is catching up."""
         self._caught_up = False
@@ -75,8 +78,22 @@ class KafkaSource:
         if ends and read and self._goal and read["topic_id"] == committed["topic_id"]:
             lag = _distance(done, ends)
             self._caught_up = self._caught_up or _distance(done, self._goal) == 0
-        positions = {f"{committed['topic']}:{partition}": offset for partition, offset in done.items()}
-        return SourceStatus(problem is None, lag, self._caught_up, positions, problem)
+
+        def named(offsets: Offsets) -> dict[str, int]:
+            return {f"{committed['topic']}:{partition}": offset for partition, offset in offsets.items()}
+
+        known, known_at = self._surveyed
+        known_ends = named(known) if known else None
+        return SourceStatus(
+            problem is None,
+            lag,
+            self._caught_up,
+            named(done),
+            problem,
+            known_ends,
+            known_at,
+            loss_in(committed),
+        )
 
     def close(self) -> None:
         """End the child process."""
@@ -106,6 +123,7 @@ class KafkaSource:
             self._read = progress.delivery.checkpoint
         read = offsets_of(self._read) if self._read else {}
         ends = progress.ends
+        self._surveyed = ends, progress.ends_at
         self._ends = ends and {partition: max(end, read.get(partition, 0)) for partition, end in ends.items()}
         self._goal = self._goal or ends
         if progress.problem:

@@ -75,4 +75,4 @@ def _token(file: IO[bytes] | None) -> str | None:
         return os.environ.get("STREAMCORE_TOKEN") or os.environ.get("STREAMCORE_READ_TOKEN")
     if not (token := decode_text(file.read(), file.name).strip()):
         raise InputError(f"{file.name} holds no token")
-    return token
+    return token.splitlines()[0].strip()  # the daemon's own file may hold several

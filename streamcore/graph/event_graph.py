@@ -134,6 +134,11 @@ class EventGraph:
         table = self._table
         return table.clock if isinstance(table, Window) and math.isfinite(table.clock) else None
 
+    @property
+    def horizon(self) -> float | None:
+        """The time up to which events have left the window; None without a clock."""
+        return None if (clock := self.clock) is None or self.window is None else clock - self.window
+
     def status(self) -> dict[str, Any]:
         """The ids and the window, as `/v1/status` shows them."""
         table, window = self._table, None

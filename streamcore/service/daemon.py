@@ -142,7 +142,7 @@ class Daemon:
             "max_core": summary.max_core,
             "lag": None if None in lags else sum(lags),
             "capacity_ratio": summary.edges / self._config.limits.edges,
-            "incomplete": None,
+            "incomplete": self._watch.incomplete(self.graph.live.horizon) if started else None,
             "staleness_seconds": staleness,
             "replica": {"instance": self._conditions.instance},
             "started": started,
@@ -214,8 +214,8 @@ class Daemon:
         )
         self._parts.callback(self._feed.close)
         for sink in self._sinks.values():
-            if hasattr(sink, "wait_for"):
-                sink.wait_for(lambda: self._ready)
+            if hasattr(sink, "hold_until_caught_up"):
+                sink.hold_until_caught_up(lambda: self._ready)
             self._parts.enter_context(closing(sink)).open(self.graph.snapshot)
             listeners.append(sink.publish)
         for kind in self._config.graph.refreshed_kinds:

@@ -29,7 +29,7 @@ def hierarchy(daemon):
 
 def starting(config, caught_up, *state):
     feeding = Feeding(config, *state)
-    feeding.sink.wait_for(caught_up.is_set)
+    feeding.sink.hold_until_caught_up(caught_up.is_set)
     return feeding
 
 

@@ -45,7 +45,7 @@ class LiveRings:
         self._database = database = RingDatabase(store.directory.rings if store else None)
         self._ids, self.journal = _open_past(database, store)
         self.journal.cut_back(version)
-        self.alerter = Alerter(config.alerts, receivers, database, url) if receivers else None
+        self.alerter = Alerter(config, receivers, database, url) if receivers else None
         self.background = Background(refresher, Job("rings", NEEDS, self._refresh), config.rings.interval)
         self._stored = lru_cache(_PAST_REFRESHES_KEPT)(self.journal.rings_of)
         last = self.journal.version_at(math.inf)

@@ -1,6 +1,6 @@
 """How far each version had read the sources, and when it last held all that they had.
 
-A busy source always has some lag. So each look sets a goal, its positions plus its lag, and the version that reaches
+A busy source always has some lag. So each look sets a goal, the ends of its partitions, and the version that reaches
 the goal holds what there was at that look.
 """
 
@@ -38,7 +38,7 @@ class _Goals:
     def __init__(self) -> None:
         self.complete_at = -math.inf
         self.positions: Mapping[str, int] = {}
-        self._open: deque[tuple[int, float]] = deque()
+        self._open: deque[tuple[Mapping[str, int], float]] = deque()
 
     def note(self, status: SourceStatus, now: float) -> bool:
         """Take in a status that was read after `now`. True if the source went back, as when its topic is replaced."""
@@ -48,16 +48,23 @@ class _Goals:
         if went_back or before.keys() != status.positions.keys() or not status.connected:
             self._open.clear()
         if status.connected and status.caught_up and status.lag is not None:
-            done = sum(status.positions.values())
-            goal = done + status.lag
-            while self._open and self._open[-1][0] >= goal:
+            if status.ends is None or status.ends_at is None:
+                done = {"": sum(status.positions.values())}
+                goal = {"": done[""] + status.lag}
+            else:
+                done, goal, now = status.positions, status.ends, status.ends_at
+            while self._open and _reaches(self._open[-1][0], goal):
                 self._open.pop()
             self._open.append((goal, now))
-            while self._open and self._open[0][0] <= done:
+            while self._open and _reaches(done, self._open[0][0]):
                 self.complete_at = self._open.popleft()[1]
             if len(self._open) > _MOST_GOALS:
                 self._open = deque(list(self._open)[::2])
         return went_back
+
+
+def _reaches(positions: Mapping[str, int], goal: Mapping[str, int]) -> bool:
+    return all(positions.get(name, -1) >= end for name, end in goal.items())
 
 
 class Freshness:

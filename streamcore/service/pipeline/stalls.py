@@ -34,9 +34,15 @@ class SourceWatch:
                 self._stalled |= {name}
                 logger.warning("The %s source %s", name, _complaint())
 
+    def incomplete(self, horizon: float | None) -> str | None:
+        """Why the graph may lack events, if it may. Those up to a window's `horizon` no longer count."""
+        losses = filter(None, (source.status().loss for source in self._sources.values()))
+        return "; ".join(loss.reason for loss in losses if horizon is None or loss.until > horizon) or None
+
     def status(self) -> dict[str, dict[str, Any]]:
         sources = {name: asdict(source.status()) for name, source in self._sources.items()}
         for name, status in sources.items():
+            del status["ends"], status["ends_at"], status["loss"]
             status["stalled"] = name in self._stalled
             if status["stalled"]:
                 status["problem"] = status["problem"] or _complaint()

@@ -68,6 +68,7 @@ def test_a_ring_is_found_grows_and_ends_with_signatures_that_the_reference_libra
     settings = {
         "alerts.webhook_secret_file": str(secret_file),
         "alerts.public_url": "https://graph.example/a/",
+        "name": "payments",
     }
     larger = clique(*RING, *"wxyz")
     with Hook() as hook, running(alerting(hook) | settings | {"window.length": "1d"}) as served:
@@ -81,7 +82,13 @@ def test_a_ring_is_found_grows_and_ends_with_signatures_that_the_reference_libra
     assert len({alert["case_id"] for alert in hook.accepted}) == 1
     found, _, ended = hook.accepted
     link = "https://graph.example/a/#ring=2&at="
-    assert found == found | {"version": 2, "time": 200, "ring": ring, "link": link + "200.0"}
+    assert found == found | {
+        "name": "payments",
+        "version": 2,
+        "time": 200,
+        "ring": ring,
+        "link": link + "200.0",
+    }
     assert (ended["time"], ended["link"], len(ended["ring"]["members"])) == (400, link + "300.0", 12)
     for _, headers, body in hook.requests:
         for secret in secrets[:2]:

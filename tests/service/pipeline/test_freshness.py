@@ -42,6 +42,16 @@ def test_it_grows_while_the_daemon_falls_behind_or_has_stopped():
     assert topic.step(read=300) == 0
 
 
+def test_it_grows_while_one_partition_is_stalled_or_the_broker_is_silent():
+    topic, ends_at = Topic(), [0]
+    topic.status = lambda: SourceStatus(True, 5, True, {"a": topic.read, "b": 0}, None, ends, ends_at[0])
+    ends = {"a": 0, "b": 0}
+    assert [topic.step() for _ in range(3)] == [1, 2, 3]
+    for age in range(4, 8):
+        ends, ends_at[0] = {"a": topic.read, "b": 5}, topic.now
+        assert topic.step(produced=100, read=100) == age
+
+
 def test_it_grows_without_a_broker_whatever_the_last_lag_was():
     topic = Topic()
     topic.step()

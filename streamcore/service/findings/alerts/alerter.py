@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from streamcore.config.alerts import AlertsConfig
+from streamcore.config import Config
 from streamcore.findings.tracker import Findings
 from streamcore.service.findings.alerts.policy import Announced, review
 from streamcore.service.findings.alerts.receivers import Receiver
@@ -42,10 +42,11 @@ class Alerter:
     """
 
     def __init__(
-        self, config: AlertsConfig, receivers: Mapping[str, Receiver], database: RingDatabase, own_url: str
+        self, config: Config, receivers: Mapping[str, Receiver], database: RingDatabase, own_url: str
     ) -> None:
-        self._min_score, self._database = config.min_score, database
-        self._explorer = (config.public_url or own_url).rstrip("/")
+        self._min_score, self._database = config.alerts.min_score, database
+        self._named = {"name": config.name} if config.name else {}
+        self._explorer = (config.alerts.public_url or own_url).rstrip("/")
         self._senders = {name: Sender(name, Outbox(database, name), to) for name, to in receivers.items()}
         stored = map(Announced.from_json, database.note("announced", []))
         self._announced = {known.ring.id: known for known in stored}
@@ -83,6 +84,7 @@ class Alerter:
             alert: dict[str, Any] = {
                 "alert_id": str(uuid.uuid4()),
                 "case_id": known.case_id,
+                **self._named,
                 "event": event,
                 "version": now.version,
                 "time": now.time,
