@@ -1,6 +1,7 @@
 """Steps of event time, at which a source cuts its deliveries, so that a backlog is applied as it would be live."""
 
 import math
+import operator
 import time
 from dataclasses import dataclass, field
 
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamcore.config.window import WindowConfig
-from streamcore.events import EventBatch
+from streamcore.events import EventBatch, id_list
 from streamcore.graph.time_checks import event_times, future_limit
 from streamcore.plugins import Delivery
 from streamcore.text.durations import parse_duration
@@ -44,9 +45,10 @@ class Steps:
         return cls(length, step, future_limit(length, window.max_future))
 
     def times(self, events: EventBatch) -> NDArray[np.float64]:
-        """Each event's time, or -inf if it has none that the window would take now."""
+        """Each event's time, or -inf if it has none that the window would take now, or is an ignored self-loop."""
         times = event_times(events)
-        return np.where(times <= time.time() + self._max_future, times, -np.inf)
+        counts = (times <= time.time() + self._max_future) & ~(events.inserts & _have_equal_ends(events))
+        return np.where(counts, times, -np.inf)
 
     def starts(self, times: NDArray[np.float64]) -> NDArray[np.intp]:
         """The rows at which a step begins, among the stream's next `times`."""
@@ -57,3 +59,14 @@ class Steps:
         # A step includes its end, as in `replay`.
         steps = np.ceil(newest / self._step)
         return np.flatnonzero(steps[1:] > steps[:-1])
+
+
+def _have_equal_ends(events: EventBatch) -> NDArray[np.bool_]:
+    u, v = events.u, events.v
+    if isinstance(u, np.ndarray) and isinstance(v, np.ndarray):
+        return np.equal(u, v)
+    if isinstance(u, list | np.ndarray) or isinstance(v, list | np.ndarray):
+        return np.fromiter(map(operator.eq, id_list(u), id_list(v)), bool, len(events))
+    import pyarrow.compute as pc  # slow to import
+
+    return np.asarray(pc.equal(u, v).fill_null(False))

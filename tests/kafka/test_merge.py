@@ -42,7 +42,7 @@ class Topic:
         messages = [self.logs[p][offset] for p, offset in places]
         rows = [(row, *places[row], ts) for row, times in enumerate(messages) for ts in times or ()]
         origins, u, v, ts = np.array(rows, float).reshape(-1, 4).T
-        events = EventBatch(u.astype(int), v.astype(int), np.ones(len(u), np.int8), ts)
+        events = EventBatch(~u.astype(int), v.astype(int), np.ones(len(u), np.int8), ts)  # no self-loops
         rejects = [(row, str(places[row])) for row, times in enumerate(messages) if times is None]
         filtered = np.flatnonzero([times == [] for times in messages])
         records = Records(*([place[i] for place in places] for i in (0, 1)), *[[0] * len(places)] * 5)
@@ -54,7 +54,7 @@ class Topic:
             records, decoded, step = self.merge.take()
             places = list(zip(records.partitions, records.offsets, strict=True))
             messages, events = [self.logs[p][offset] for p, offset in places], decoded.events
-            assert list(zip(events.u, events.v, strict=True)) == [places[row] for row in decoded.origins]
+            assert list(zip(~events.u, events.v, strict=True)) == [places[row] for row in decoded.origins]
             assert events.op.size == sum(len(times or ()) for times in messages)
             assert decoded.rejects == [(i, str(places[i])) for i, m in enumerate(messages) if m is None]
             assert decoded.filtered.tolist() == [i for i, times in enumerate(messages) if times == []]

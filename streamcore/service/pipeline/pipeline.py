@@ -92,6 +92,7 @@ class Pipeline:
     def stop(self) -> None:
         """Finish the batches in hand, and take no more."""
         self._intake.close()
+        self._graph.stop_jobs()  # a batch may be waiting for the rings
         for thread in self._threads:
             thread.join()
 
@@ -115,7 +116,8 @@ class Pipeline:
                 self._check_clock(work)
                 self._validate(work)
                 self._check_size(work)
-                self._end_step(work)
+                if not self._end_step(work):
+                    return
                 self._log(work)
             except (BadEvent, ClockBehind, NoRoom, StorageFull) as refusal:
                 self._turn_back(work, refusal)
@@ -180,13 +182,18 @@ class Pipeline:
         if work.checkpoints:
             self._resume(NoRoom)
 
-    def _end_step(self, work: Work) -> None:
-        """Let the rings see the step before this batch. Before the log, so that no crash makes them miss it."""
+    def _end_step(self, work: Work) -> bool:
+        """Let the rings see the step before this batch. Before the log, so that no crash makes them miss it.
+
+        False if a stop may have cut that short. The batch is then dropped, and its source still has it.
+        """
         rings = self._graph.rings
         if rings is not None and work.step is not None and self._pace.is_catching_up(work.step):
             with self._applying:
                 self._require_sound()
                 rings.end_step(work.step, self._graph.live.edges_version)
+            return not self._intake.closed
+        return True
 
     def _log(self, work: Work) -> None:
         events = work.events if len(work.events) else None

@@ -3,6 +3,8 @@
 import json
 import math
 import random
+import threading
+import time
 from contextlib import closing
 from itertools import combinations
 from types import SimpleNamespace
@@ -100,6 +102,15 @@ def test_a_file_is_cut_where_its_newest_time_enters_a_step_and_resumes_there(
         checkpoint, done = deliveries[0].checkpoint, done + sizes[first]
 
 
+@pytest.mark.parametrize("name", [int, "v{}".format])
+def test_a_self_loop_begins_no_step_as_it_moves_no_clock(tmp_path, name):
+    rows = [(1, 2, 1), (3, 3, 9000), (1, 3, 11), (1, 4, 21)]
+    events = [insert(name(u), name(v), ts) for u, v, ts in rows]
+    with closing(file_source(tmp_path, events, {"window.length": 240})) as source:
+        source.open(None)
+        assert [len(delivery.events) for delivery in iter(lambda: source.poll(1000, 0.01), None)] == [2, 1, 1]
+
+
 def test_a_live_stream_is_not_taken_for_a_backlog(monkeypatch):
     readings = iter([0, 10, 21, 22, 3622])
     monkeypatch.setattr(clock, "time", SimpleNamespace(monotonic=lambda: next(readings)))
@@ -117,3 +128,29 @@ def test_replay_searches_only_where_an_edge_came_or_went(monkeypatch):
         (at, 1) for at in (11, 12, 30) for _ in "uv"
     ]
     assert list(zip(rows["time"].to_pylist(), rows["core"].to_pylist(), strict=True)) == expected
+
+
+def test_a_stop_ends_the_search_after_a_step_and_the_next_start_makes_up_for_it(tmp_path, monkeypatch):
+    searching, finished, refresh = threading.Event(), threading.Event(), live.refresh
+
+    def slowly(view, before, run, **options):
+        if view.time is not None:
+            searching.set()
+            for _ in range(500):
+                run.progress("searching", 0, 0)
+                time.sleep(0.01)
+            finished.set()
+        return refresh(view, before, run, **options)
+
+    events = [insert(f"x{i}", f"y{i}", START) for i in range(300)]
+    events += [*(insert(u, v, START) for u, v in combinations("abcdefgh", 2)), insert(1, 2, START + 2 * DAY)]
+    settings = {"window.length": "1d", "history.keep": "30d", "storage.data_dir": str(tmp_path / "state")}
+    settings |= {"rings.enabled": True, "rings.interval": "10m"}
+    with monkeypatch.context() as patch:
+        patch.setattr(live, "refresh", slowly)
+        with running(settings, file_source(tmp_path, events, settings)):
+            wait_until(searching.is_set)
+    assert not finished.is_set()
+    with running(settings, file_source(tmp_path, events, settings)) as served:
+        wait_until(lambda: served.get("/v1/status")["ready"])
+        assert [ring["members"] for ring in served.get("/v1/rings", at=START)["rings"]] == [list("abcdefgh")]
