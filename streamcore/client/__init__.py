@@ -295,7 +295,7 @@ class Client(AbstractContextManager["Client"]):
         filters = {"min_k": min_k, "vertex": _spelled(vertices), "type": _spelled(types), "since": since}
         if instance is None and since:  # version 0 is the empty graph everywhere
             instance = self._versions_from
-        watch = Watch(self._connection, filters | {"instance": instance}, after, retry)
+        watch = Watch(self._connection, filters | {"instance": instance}, after, retry, self._note_instance)
         self._versions_from = self._versions_from or watch.instance
         return watch
 
@@ -304,8 +304,11 @@ class Client(AbstractContextManager["Client"]):
 
     def _versioned(self, answer: Document) -> Document:
         """Note an answer whose version the caller sees, and may pass as `since`."""
-        self._versions_from = answer.instance
+        self._note_instance(answer.instance)
         return answer
+
+    def _note_instance(self, instance: str | None) -> None:
+        self._versions_from = instance
 
     def _list(self, kind: type[Record], name: str, /, **parameters: Any) -> list[Record]:
         """The rows of a route whose answer holds them under the route's own name, from all its pages."""

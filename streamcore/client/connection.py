@@ -45,6 +45,11 @@ class Connection:
         """The daemon that is asked first."""
         return self._current.url
 
+    @property
+    def has_several(self) -> bool:
+        """Whether another daemon may be asked."""
+        return len(self._links) > 1
+
     def wait_for(self, topic: str, partition: int, offset: int, timeout: float) -> None:
         """Make later queries wait up to `timeout` seconds for a daemon that has applied this message."""
         place = f"{topic}:{partition}"

@@ -1,7 +1,7 @@
 """Follows the change feed, and picks it up again where it broke off."""
 
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 
@@ -78,19 +78,27 @@ class Watch(Iterator[Change], AbstractContextManager["Watch"]):
     """An endless iterator of changes, subscribed as soon as it is made. It skips none without an error."""
 
     def __init__(
-        self, connection: Connection, filters: dict[str, Any], after: str | None, retry: float
+        self,
+        connection: Connection,
+        filters: dict[str, Any],
+        after: str | None,
+        retry: float,
+        note_instance: Callable[[str | None], None] = lambda instance: None,
     ) -> None:
+        """`note_instance` is told where each change that is returned came from."""
         self.position = after
         """Pass this as `after` to go on behind the last change that was returned."""
         self.instance: str | None = None
         """The daemon that the changes come from."""
         self._connection, self._filters, self._retry = connection, filters, retry
+        self._note_instance = note_instance
         self._changes = self._follow()
         next(self._changes)
 
     def __next__(self) -> Change:
         while (change := next(self._changes)) is None:
             pass
+        self._note_instance(self.instance)
         return change
 
     def __exit__(self, *failure: object) -> None:
@@ -118,8 +126,9 @@ class Watch(Iterator[Change], AbstractContextManager["Watch"]):
         """None stands for a frame that only moves the position."""
         options: dict[str, Any] = {"timeout": _SILENCE_SECONDS}
         options["headers"] = {"Last-Event-ID": self.position} if self.position else {}
-        # A position names its daemon itself, and may outlast an instance.
-        filters = self._filters | ({"since": None, "instance": None} if self.position else {})
+        # A position holds at a copy of the directory too. That is a move if there is one address, and else a peer.
+        instance = self.instance if self._connection.has_several else None
+        filters = self._filters | ({"since": None, "instance": instance} if self.position else {})
         with self._connection.stream("/v1/changes", filters, **options) as response:
             self.instance = instance_of(response)
             frame: dict[str, str] = {}

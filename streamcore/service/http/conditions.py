@@ -68,10 +68,12 @@ class Conditions:
 
     def open(self, store: Store | None) -> None:
         """Begin, once the state is restored. The instance outlives a restart only if every id does."""
-        if store is not None and not self._graph.refreshed:  # nuclei are numbered anew by each process
+        if store is not None:
             # A copy of the directory has the same state id and goes its own way, but it has other files.
-            state = store.state_id, store.directory.log.stat().st_ino, self._graph.kinds
+            state = store.state_id, store.directory.log.stat().st_ino
             self.instance = hashlib.blake2b(repr(state).encode(), digest_size=8).hexdigest()
+            if self._graph.refreshed:  # nuclei are numbered anew by each process
+                self.instance += f"-{secrets.token_hex(4)}"
         self._freshness.look()
 
     def close(self) -> None:
@@ -94,7 +96,7 @@ class Conditions:
             return self._freshness.mark(self._oldest_part(path, query)[0]), query
         demand, query = _parse(query), _CONDITION.sub(b"", query).lstrip(b"&")
         for instance in demand.instances:
-            if instance != self.instance:
+            if not self._answers_for(instance, query):
                 raise Refusal(
                     409,
                     f"this is instance {self.instance}, and the ids and versions of instance {instance!r:.80} mean "
@@ -116,6 +118,12 @@ class Conditions:
                 pause = min(1.5 * pause, _LONGEST_PAUSE_SECONDS)
         finally:
             self._waiting -= 1
+
+    def _answers_for(self, instance: str, query: bytes) -> bool:
+        """What follows the dash names a process, and matters only to the ids of nuclei."""
+        if any(kind in self._graph.refreshed for kind in query_values(query, "kind")):
+            return instance == self.instance
+        return instance.partition("-")[0] == self.instance.partition("-")[0]
 
     def _oldest_part(self, path: str, query: bytes) -> tuple[int, str]:
         """The version and the name of the oldest thing that the route would answer from."""

@@ -364,3 +364,48 @@ def test_a_daemon_that_knows_no_conditions():
         client.wait_for("edges", 0, 0)
         with pytest.raises(Refused, match="too old to wait for an offset"):
             client.communities("a")
+
+
+def test_versions_and_core_ids_outlast_a_restart_with_nuclei(tmp_path):
+    settings = {"storage.data_dir": str(tmp_path), "graph.nucleus": True}
+    with running(settings) as served:
+        served.post_events(clique(*"abcd"))
+        before, (core,) = instance(served), served.client.communities("a")
+    with running(settings) as served:
+        assert served.client.members(core) == list("abcd")
+        served.post_events([(1, 2)])
+        with served.client.watch(since=1, instance=before) as changes:
+            assert next(changes).version == 2
+        assert ask(served, "/v1/members", kind="nucleus", id=1, instance=before).status_code == 409
+
+
+def test_a_version_from_a_watch_goes_back_to_the_daemon_that_was_watched():
+    with running() as one, running() as other, Client([one.url, other.url]) as client:
+        for served in one, other:
+            served.post_events([(1, 2)])
+        assert client.version == 1
+        with client.watch(since=1, instance=instance(other)) as changes:
+            other.post_events([(3, 4)])
+            version = next(changes).version
+        one.post_events([(5, 6)])
+        with client.watch(since=version) as changes:
+            assert changes.instance == instance(other)
+
+
+def test_a_watch_does_not_go_on_at_a_copy_of_its_daemon(tmp_path):
+    with running({"storage.data_dir": str(tmp_path / "a")}) as served:
+        served.post_events([(1, 2)])
+    shutil.copytree(tmp_path / "a", tmp_path / "b")
+    with (
+        running({"storage.data_dir": str(tmp_path / "a")}) as one,
+        running({"storage.data_dir": str(tmp_path / "b")}) as other,
+        Client([one.url, other.url]) as client,
+        client.watch(types="core", retry=0.3) as changes,
+    ):
+        one.post_events([(3, 4)])
+        for edge in (5, 6), (7, 8):
+            other.post_events([edge])
+        assert [next(changes).vertex for _ in "uv"] == [3, 4]
+        one.stop()
+        with pytest.raises(Unreachable, match="mean something else here"):
+            next(changes)
