@@ -121,8 +121,8 @@ class Snapshot(NamedTuple):
 class Sink(Protocol):
     """Where the changes of each batch go.
 
-    A sink may also have `hold_until_caught_up(caught_up: Callable[[], bool])`, which is called before `open`. `caught_up` does
-    not block, is safe on any thread, and turns true for good once the daemon has read its sources' backlog.
+    A sink may also have `hold_until_caught_up(caught_up: Callable[[], bool])`, which is called before `open`.
+    `caught_up` does not block, is safe on any thread, and turns true for good once the sources' backlog is read.
     """
 
     def open(self, snapshot: Callable[[], Snapshot]) -> None:

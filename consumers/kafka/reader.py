@@ -65,7 +65,9 @@ class TopicReader:
         self._early: EarlyMessages | None = None
         if self._max_future and window.wait_for_clock:
             self._early = EarlyMessages(self._max_future, window.wall_clock)
-        self._merge = Merge(steps) if (steps := Steps.of(window)) else None
+        # Neo4j's decoder orders changes across partitions as they are fetched, which a merge would undo.
+        steps = None if config.messages.format == "neo4j" else Steps.of(window)
+        self._merge = Merge(steps) if steps else None
         self._checkpoint = checkpoint and {
             key: part for key, part in checkpoint.items() if key not in ("decoder", KEY)
         }
