@@ -7,8 +7,9 @@ import math
 from bisect import bisect_left
 from collections import Counter, deque
 from collections.abc import Collection, Sequence
-from itertools import chain
-from typing import NamedTuple
+from functools import reduce
+from operator import iadd, itemgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,12 +40,16 @@ class Messages(NamedTuple):
         times = np.concatenate([part.times for part in parts])
         if (is_sorted := (times[1:] >= times[:-1]).all()) and len(parts) == 1:
             return parts[0]
-        columns = [list(chain(*pieces)) for pieces in zip(*(part.records for part in parts), strict=True)]
+        columns = [
+            reduce(iadd, pieces, list[Any]())
+            for pieces in zip(*(part.records for part in parts), strict=True)
+        ]
         places = np.arange(len(times))
         if not is_sorted:
             order = np.argsort(times, kind="stable")
-            places[order], rows = places.copy(), order.tolist()
-            columns, times = [list(map(column.__getitem__, rows)) for column in columns], times[order]
+            places[order], in_order, times = places.copy(), itemgetter(*order.tolist()), times[order]
+            # Keys, epochs and headers are mostly all alike, and counting is quicker than gathering.
+            columns = [c if c[0] is c[-1] and c.count(c[0]) == len(c) else list(in_order(c)) for c in columns]
         ends = np.cumsum([len(part.times) for part in parts])
         decoded = [
             part.decoded.renumbered(to) for part, to in zip(parts, np.split(places, ends), strict=False)
@@ -74,9 +79,7 @@ class Merge:
     def __init__(self, steps: Steps) -> None:
         self._steps = steps
         self._waiting: list[Messages] = []  # a sorted run for each fetch
-        self._due: deque[tuple[Messages, float | None]] = (
-            deque()
-        )  # with the time of the step that each begins
+        self._due: deque[tuple[Messages, float | None]] = deque()  # and the step that each begins
         self._counts: Counter[int] = Counter()
         self._message_bytes: dict[int, float] = {}
         self._newest: dict[int, float] = {}
@@ -108,9 +111,8 @@ class Merge:
             times[rows] = np.maximum.accumulate(times[rows]).clip(self._newest[p] if held else -np.inf)
             self._newest[p] = float(times[rows[-1]])
             self._counts[p] += len(rows)
-            self._message_bytes[p] = (held * self._message_bytes.get(p, 0) + len(rows) * size) / self._counts[
-                p
-            ]
+            total = held * self._message_bytes.get(p, 0) + len(rows) * size
+            self._message_bytes[p] = total / self._counts[p]
             self._silence.pop(p, None)
             self.positions.setdefault(p, before[p])
         self._waiting.append(Messages.merged([Messages(records, decoded, times)]))

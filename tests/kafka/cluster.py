@@ -121,5 +121,7 @@ class Cluster:
     def living(self, topic):
         """The (kind, id) of the communities whose last record does not end them."""
         return {
-            (r["kind"], r["id"]) for r in self.compacted(topic).values() if r["event"] in ("born", "split", "changed")
+            (r["kind"], r["id"])
+            for r in self.compacted(topic).values()
+            if r["event"] in ("born", "split", "changed")
         }
