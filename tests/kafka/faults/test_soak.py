@@ -1,6 +1,6 @@
 """SIGKILL for the daemon and the broker, at seeded random points, while as-733 streams in.
 
-The long run:  SOAK_KILLS=200 SOAK_SEED=7 pytest tests/kafka/test_soak.py
+The long run:  SOAK_KILLS=200 SOAK_SEED=7 pytest tests/kafka/faults/test_soak.py
 """
 
 import json
