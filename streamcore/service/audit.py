@@ -12,7 +12,7 @@ from streamcore.graph.event_graph import EventGraph
 from streamcore.graph.snapshot_file import Head
 from streamcore.service.findings.database import RINGS_ADVICE, RingDatabase
 from streamcore.service.storage import recovery
-from streamcore.service.storage.backup import unpack_backup
+from streamcore.service.storage.backup import naming_backup, unpack_backup
 from streamcore.service.storage.contents import read_snapshot
 from streamcore.service.storage.directory import Directory
 from streamcore.service.storage.errors import Damaged, StorageError
@@ -52,17 +52,16 @@ def audit_backup(path: str, report: Report) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         directory = Directory(scratch)
         try:
-            unpack_backup(Path(path).expanduser(), path, directory)
-            head = _audit_snapshot(directory.backup, "sound", report)
-            for source, checkpoint in head.checkpoints.items():
-                # What a decoder remembers is no part of the position, and may be long.
-                position = {key: value for key, value in checkpoint.items() if key != "decoder"}
-                report(f"position of {source}: {json.dumps(position)}")
-            if not head.checkpoints:
-                report("positions: none, since no source has been read")
-            _audit_past(directory, report, rings_ran=False)
-        except StorageError as error:
-            raise type(error)(str(error).replace(f"{scratch}/", f"{path}: ")) from error
+            with naming_backup(directory, path):
+                unpack_backup(Path(path).expanduser(), path, directory)
+                head = _audit_snapshot(directory.backup, "sound", report)
+                for source, checkpoint in head.checkpoints.items():
+                    # What a decoder remembers is no part of the position, and may be long.
+                    position = {key: value for key, value in checkpoint.items() if key != "decoder"}
+                    report(f"position of {source}: {json.dumps(position)}")
+                if not head.checkpoints:
+                    report("positions: none, since no source has been read")
+                _audit_past(directory, report, rings_ran=False)
         except OSError as error:
             raise StorageError(
                 f"cannot unpack {path} into {Path(scratch).parent}: {error.strerror}. TMPDIR names another place"

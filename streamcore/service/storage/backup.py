@@ -8,16 +8,20 @@ import os
 import re
 import time
 import zipfile
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from crc32c import crc32c
 
 from streamcore.formats.record import Bytes, is_record
+from streamcore.graph.snapshot_file import Head, encode_snapshot
 from streamcore.service.storage.directory import Directory
 from streamcore.service.storage.errors import Damaged, StorageError, newer_format
+from streamcore.service.storage.history.segment import Segment, encode_segment, segment_name, segment_paths
+from streamcore.service.storage.history.span import Span
 
 Member = tuple[str, Iterable[Bytes]]
 """A file's name within a data directory, and its bytes in pieces."""
@@ -47,6 +51,29 @@ class _Pipe(io.RawIOBase):
         self.waiting.clear()
         self.checksum = crc32c(data, self.checksum)
         return data
+
+
+def state_members(
+    directory: Directory,
+    head: Head,
+    columns: Callable[[], dict[str, Any]],
+    history: list[Segment | Span] | None,
+) -> Generator[Member, None, None]:
+    """The files of one version, but for its rings. `history` is None if that is turned off."""
+    yield directory.backup.name, encode_snapshot(head, columns())
+    del columns
+    if directory.mapping.exists():
+        yield directory.mapping.name, file_chunks(directory.mapping)
+    folder = directory.history.name
+    if history is None:  # then it never changes, and may be turned on again
+        for path in segment_paths(directory.history):
+            yield f"{folder}/{path.name}", file_chunks(path)
+        return
+    for part in history:
+        if isinstance(part, Segment):
+            yield f"{folder}/{part.path.name}", file_chunks(part.path)
+        else:
+            yield f"{folder}/{segment_name(part)}", encode_segment(part)
 
 
 def encode_backup(members: Iterable[Member]) -> Generator[bytes, None, None]:
@@ -115,6 +142,15 @@ def unpack_backup(path: Path, place: str, into: Directory) -> None:
             raise Damaged(f"{place} is damaged: {error}") from error
     if not into.backup.exists():
         raise Damaged(f"{place} is damaged: it has no {into.backup.name}")
+
+
+@contextmanager
+def naming_backup(unpacked: Directory, place: str) -> Iterator[None]:
+    """Make errors name the backup, since the folder that it was unpacked into is gone before anyone reads them."""
+    try:
+        yield
+    except StorageError as error:
+        raise type(error)(str(error).replace(f"{unpacked.path}/", f"{place}: ")) from error
 
 
 def _require_known(archive: zipfile.ZipFile, place: str) -> None:

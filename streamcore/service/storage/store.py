@@ -3,15 +3,13 @@
 import errno
 import logging
 import math
-import secrets
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Generator, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager, nullcontext, suppress
 from copy import deepcopy
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from msgspec import structs
@@ -22,20 +20,17 @@ from streamcore.events import EventBatch
 from streamcore.graph.snapshot_file import Head, encode_snapshot
 from streamcore.plugins import Checkpoint
 from streamcore.service.storage import recovery
-from streamcore.service.storage.backup import Member, file_chunks
-from streamcore.service.storage.contents import Entry, read_snapshot
+from streamcore.service.storage.backup import Member, state_members
+from streamcore.service.storage.contents import Entry
+from streamcore.service.storage.creation import create_state, staged_state
 from streamcore.service.storage.directory import Directory
 from streamcore.service.storage.errors import StorageError, StorageFull
 from streamcore.service.storage.history.archive import Archive, cut_back
 from streamcore.service.storage.history.segment import (
-    Segment,
-    encode_segment,
-    segment_name,
     segment_paths,
     versions_in,
 )
-from streamcore.service.storage.history.span import Span
-from streamcore.service.storage.log import Log, create_log
+from streamcore.service.storage.log import Log
 from streamcore.service.storage.mapping import remember_mapping
 from streamcore.service.storage.set_aside import CarefulRecovery
 from streamcore.text.durations import parse_duration
@@ -122,30 +117,11 @@ class Store:
 
     @contextmanager
     def filling(self, like: "EventGraph", origin: str) -> Iterator[Directory]:
-        """Yield a folder for a backup's files, which become the state if the block finishes.
-
-        The state is made whole in that folder, and one rename commits it. `origin` names the backup in messages.
-        """
-        directory = self.directory
-        for path in directory.log, directory.backup, directory.history, directory.rings:
-            if path.exists():
-                raise StorageError(
-                    f"cannot fill {directory.path} from {origin}: it holds {path.name}. Use an empty directory"
-                )
+        """Yield a folder for a backup's files, which become the state if the block finishes."""
         with self._explained():
-            directory.remove_unfinished()
-            with directory.scratch_folder() as scratch:
-                staging = Directory(Path(scratch, "state"))
-                staging.create()
+            with staged_state(self.directory, like, origin) as staging:
                 yield staging
-                try:
-                    _create_state(staging, like, origin)
-                except StorageError as error:  # the folder is gone before anyone reads the message
-                    raise type(error)(str(error).replace(f"{staging.path}/", f"{origin}: ")) from error
-                staging.backup.with_suffix(".used").unlink()
-                directory.rename(staging.path, directory.incoming)
-            directory.move_in()
-            self._log = Log(directory.log, writing=True)
+            self._log = Log(self.directory.log, writing=True)
 
     def recover(self, like: "EventGraph") -> "EventGraph":
         """Return the stored graph, with the options of `like`."""
@@ -246,7 +222,8 @@ class Store:
         Enter it under the graph's lock. The files are made as they are read, beside later batches.
         """
         with self.archive.pinned() if self.archive else nullcontext() as history:
-            members = self._members(self._mark_of(graph).head, graph.capture(streamed=True), history)
+            head = self._mark_of(graph).head
+            members = state_members(self.directory, head, graph.capture(streamed=True), history)
             with closing(members):  # batches look after the copy of the edges for as long as it lives
                 yield members
 
@@ -289,23 +266,6 @@ class Store:
         with self._mutex:
             return next(mark for mark in self._marks if mark.head.version == graph.engine.version)
 
-    def _members(
-        self, head: Head, columns: Callable[[], dict[str, Any]], history: list[Segment | Span] | None
-    ) -> Generator[Member, None, None]:
-        directory, folder = self.directory, self.directory.history.name
-        yield directory.backup.name, encode_snapshot(head, columns())
-        del columns
-        if directory.mapping.exists():
-            yield directory.mapping.name, file_chunks(directory.mapping)
-        # A history that is turned off never changes, and may be turned on again.
-        for path in segment_paths(directory.history) if history is None else ():
-            yield f"{folder}/{path.name}", file_chunks(path)
-        for part in history or ():
-            if isinstance(part, Segment):
-                yield f"{folder}/{part.path.name}", file_chunks(part.path)
-            else:
-                yield f"{folder}/{segment_name(part)}", encode_segment(part)
-
     def _unsealed_archive(self) -> Archive | None:
         """A history that is now turned off, if a crash may have left its last versions in the log alone."""
         folder = self.directory.history
@@ -314,7 +274,7 @@ class Store:
         return Archive(folder, math.inf) if folder.exists() and reaches_snapshot else None
 
     def _start_log(self, like: "EventGraph") -> Log:
-        _create_state(self.directory, like, str(self.directory.backup))
+        create_state(self.directory, like, str(self.directory.backup))
         return Log(self.directory.log, writing=True)
 
     def _switch_kinds(self, graph: "EventGraph", kinds: tuple[str, ...]) -> None:
@@ -403,22 +363,3 @@ class Store:
             raise StorageError(
                 f"cannot use {place}. --data-dir must be a directory that this user can read and write"
             ) from error
-
-
-def _create_state(directory: Directory, like: "EventGraph", origin: str) -> None:
-    """Begin a new state, empty or from a backup. The log comes last, because it makes the state exist."""
-    state_id = secrets.token_hex(8)
-    if directory.backup.exists():
-        backup = read_snapshot(directory.backup)
-        head = structs.replace(backup.head, state_id=state_id)
-        recovery.require_same_window(origin, head, like)
-        directory.write(directory.snapshot(head.version), encode_snapshot(head, backup.columns))
-        directory.note(directory.restored, state_id, int(1000 * time.time()), sync=True)
-        logger.info("Restored version %d from %s", head.version, origin)
-    else:
-        options: dict[str, Any] = {"window": like.window, "min_count": like.min_count}
-        head = Head(state_id=state_id, version=0, kinds=like.engine.kinds, checkpoints={}, **options)
-    with directory.replacing(directory.log) as scratch:
-        create_log(scratch, head)
-    if directory.backup.exists():
-        directory.rename(directory.backup, directory.backup.with_suffix(".used"))
