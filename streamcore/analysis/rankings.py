@@ -121,11 +121,8 @@ def _anomalies(view: GraphView, run: Run) -> tuple[VertexTable, Floats]:
 def _spreaders(view: GraphView, run: Run) -> tuple["Vertices", Floats, int]:
     vertices, ends = view.edges(run)
     scores = eigenvector_centrality(ends[:, 0], ends[:, 1], run) if view.max_core else np.empty(0)
-    return (
-        vertices,
-        scores.round(8),
-        view.max_core,
-    )  # so that vertices in symmetric places tie, and rank by id
+    # Rounding lets vertices in symmetric places tie, and so rank by id.
+    return vertices, scores.round(8), view.max_core
 
 
 def _densest(view: GraphView, run: Run) -> Community | None:

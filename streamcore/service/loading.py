@@ -89,10 +89,9 @@ def warm_up_refresh(kind: str, live_kinds: tuple[str, ...]) -> None:
 
 def load_initial_graph(path: str, config: Config, intake: Intake) -> None:
     """Commit the file as one batch, so that a crash leaves all of it or nothing."""
-    from streamcore.formats.files.detection import read_edges
+    from streamcore.formats.files.detection import read_configured
 
-    times = config.window.length is not None
-    edges = read_edges(path, config.file, messages=config.messages, limits=config.limits, times=times)
+    edges = read_configured(path, config, times=config.window.length is not None)
     batch = EventBatch.concat([part.narrowed() for part in edges])
     release_unused()
     for line in edges.report.lines():

@@ -116,15 +116,23 @@ def absorb(
 
 def repairs(feed: str, contents: Contents, snapshot: Snapshot) -> Iterator[Message]:
     """The records that bring a topic's `contents` to the snapshot. Uses them up."""
-    version = snapshot.version
-    if feed == "communities":
-        yield from _community_repairs(contents, snapshot.communities, version)
-        return
-    for vertex, core in snapshot.cores.items() if feed == "cores" else ():
+    if feed == "cores":
+        return _core_repairs(contents, snapshot.cores, snapshot.version)
+    if feed == "trusses":
+        return _truss_repairs(contents, snapshot.trusses or {}, snapshot.version)
+    return _community_repairs(contents, snapshot.communities, snapshot.version)
+
+
+def _core_repairs(contents: Contents, cores: Mapping[Vertex, int], version: int) -> Iterator[Message]:
+    for vertex, core in cores.items():
         held = contents.pop(spell(vertex).encode(), None)
         if held is None or held.new != core:
             yield core_message(vertex, held.new if held else 0, core, version, resync=True)
-    for edge, truss in (snapshot.trusses or {}).items() if feed == "trusses" else ():
+    yield from (Message(stale, None) for stale in contents)
+
+
+def _truss_repairs(contents: Contents, trusses: Mapping[Edge, int], version: int) -> Iterator[Message]:
+    for edge, truss in trusses.items():
         held = contents.pop(_encode(sorted_ends(*edge)), None)
         if held is None or held.new != truss:
             yield truss_message(edge, held.new if held else 0, truss, version, resync=True)
